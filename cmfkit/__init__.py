@@ -1,0 +1,1 @@
+"""Compute-and-forward relaying."""

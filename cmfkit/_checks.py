@@ -1,0 +1,132 @@
+"""Array types, size limits, and the checks that public functions run on their arguments."""
+
+import math
+from collections.abc import Collection
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+FloatArray = NDArray[np.float64]
+IntArray = NDArray[np.int64]
+BoolArray = NDArray[np.bool_]
+Array = NDArray[Any]  # real or complex
+
+MAX_DIMENSION = 32
+MAX_ANTENNAS = 1024
+MAX_RELAYS = 1024
+MAX_GAIN = 1e7
+MAX_SNR_DB = 20 * math.log10(MAX_GAIN)
+
+
+def numbers(name: str, value: ArrayLike, *, allow_complex: bool = False) -> Array:
+    """Return `value` as a finite float64 (or complex128) array, which may share its memory."""
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill or drop them first")
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} has rows of unequal length; it must be rectangular") from None
+    if array.dtype == object and all(isinstance(x, Real) for x in array.flat):
+        try:
+            array = array.astype(float)
+        except OverflowError:
+            raise ValueError(f"{name} holds a number too large for a float") from None
+    if array.dtype.kind == "c" and not allow_complex:
+        raise ValueError(f"{name} is complex; it must be real")
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"{name} must hold numbers, not {value!r:.60}")
+    array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} holds NaN or inf; every entry must be finite")
+    return array
+
+
+def integers(name: str, value: ArrayLike) -> IntArray:
+    """Return `value` as an int64 array; whole floats such as 2.0 pass."""
+    array = numbers(name, value)
+    if (array != np.rint(array)).any() or (abs(array) >= 2**53).any():
+        raise ValueError(f"{name} must hold integers, below 2^53 in size")
+    return array.astype(np.int64)
+
+
+def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """Return one finite real number from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a real number, not {value!r:.60}")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, not {value}")
+    if float(value) < low:
+        raise ValueError(f"{name} must be at least {low:g}, not {value}")
+    if float(value) > high:
+        raise ValueError(f"{name} is {value}, past the limit of {high:g}")
+    return float(value) + 0.0  # -0.0 and 0.0 are one value
+
+
+def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
+    """Return one integer from `low` to `high`; a whole float such as 1e6 passes."""
+    if not number(name, value, low, high).is_integer():
+        raise ValueError(f"{name} must be a whole number, not {value}")
+    return int(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    """Return True or False; a string such as "no" must not pass for True."""
+    if not isinstance(value, int | np.integer | np.bool_) or value not in (0, 1):
+        raise TypeError(f"{name} must be True or False, not {value!r:.60}")
+    return bool(value)
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """Return one of the strings in `options`."""
+    if not isinstance(value, str) or value not in options:
+        listed = ", ".join(map(repr, options))
+        raise ValueError(f"{name} must be one of {listed}, not {value!r:.60}")
+    return str(value)
+
+
+def sizes(name: str, users: int, antennas: int, is_complex: bool, relays: int = 1) -> None:
+    """Refuse a network past the limits."""
+    for what, size, limit in (
+        ("complex users" if is_complex else "users", users, MAX_DIMENSION // (1 + is_complex)),
+        ("antennas", antennas, MAX_ANTENNAS),
+        ("relays", relays, MAX_RELAYS),
+    ):
+        if size < 1:
+            raise ValueError(f"{name} has no {what}; it needs at least one")
+        if size > limit:
+            raise ValueError(
+                f"{name} has {size} {what}, past the limit of {limit} "
+                f"({MAX_DIMENSION} real dimensions, {MAX_ANTENNAS} antennas, {MAX_RELAYS} relays)"
+            )
+
+
+def channel(name: str, value: ArrayLike, axes: tuple[str, ...] = ("users", "antennas")) -> Array:
+    """Return channel matrices whose last axes are `axes`, within the size limits."""
+    array = numbers(name, value, allow_complex=True)
+    if array.ndim < len(axes):
+        raise ValueError(f"{name} has shape {array.shape}; it must be (..., {', '.join(axes)})")
+    relays = array.shape[-3] if "relays" in axes else 1
+    sizes(name, array.shape[-2], array.shape[-1], np.iscomplexobj(array), relays)
+    return array
+
+
+def largest(array: Array) -> float:
+    """The size of the largest entry, or 0 if there is none."""
+    if np.iscomplexobj(array):
+        return float(abs(array).max(initial=0))
+    return float(max(array.max(initial=0), -array.min(initial=0)))
+
+
+def gain_limit(name: str, size: float) -> None:
+    """Refuse gains so large that rounding would show in the noise."""
+    if size > MAX_GAIN * (1 + 1e-12):
+        raise ValueError(f"{name} reaches a gain of {size:.3g}, past the limit of 1e7 (140 dB)")
+
+
+def gain_matrix(value: ArrayLike, axes: tuple[str, ...] = ("users", "antennas")) -> Array:
+    """Return the argument `G`, within all the limits."""
+    G = channel("G", value, axes)
+    gain_limit("G", largest(G))
+    return G

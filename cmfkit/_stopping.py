@@ -1,0 +1,26 @@
+"""Lets Ctrl-C reach worker threads, which never see the signal themselves."""
+
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+# Runs go by name because a threading.Event could not travel to another process with its task.
+stopped_runs: set[str] = set()
+_current_run: ContextVar[str | None] = ContextVar("current_run", default=None)
+
+
+@contextmanager
+def working_for(run: str) -> Iterator[None]:
+    """Mark the calling thread's work as part of `run`."""
+    token = _current_run.set(run)
+    try:
+        yield
+    finally:
+        _current_run.reset(token)
+
+
+def give_up_if_stopped() -> None:
+    """Call this between short pieces of work."""
+    if _current_run.get() in stopped_runs:
+        raise CancelledError

@@ -1,0 +1,143 @@
+"""Section IV: how one relay chooses its equations, under Std-CM, Ext-CM and Suc-CM."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cmfkit import _checks
+from cmfkit._checks import Array, FloatArray, IntArray
+from cmfkit.channels import real_form
+from cmfkit.lattice._batch import KZ, MINIMA, Lattices, pieces
+from cmfkit.rates import best_combiners, rate_of_noise
+
+__all__ = ["Equations", "compute"]
+
+SCHEMES = ("standard", "extended", "successive")
+
+
+def _read_only(array: Array) -> Array:
+    array.flags.writeable = False
+    return array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Equations:
+    """The equations that a relay decodes, in order. `compute` makes them; arrays are read-only.
+
+    There are K equations: 1 under "standard", and otherwise one for each of the L users. A
+    complex channel doubles K, L and the number of antennas N.
+
+        ecvs      (..., K, L)   integer coefficients aₖ, first nonzero entry positive
+        noise     (..., K)      |bₖ|² + |G bₖ + Σⱼ βₖⱼ aⱼ − aₖ|², the denominator of Eq. 25
+        rates     (..., K)      ½ log⁺(1 / noise): each equation's own rate
+        sum_rate  (...)         K × the lowest rate (Eqs. 18 and 36)
+        b         (..., K, N)   the weights of the antennas
+        beta      (..., K, K)   beta[k, j] weighs equation j < k; zero but for "successive"
+
+    >>> compute([[3.0], [3.0]], "standard").b.round(3).tolist()
+    [[0.316]]
+    """
+
+    scheme: str
+    ecvs: IntArray
+    noise: FloatArray
+    _G: FloatArray = field(repr=False)
+
+    @cached_property
+    def rates(self) -> FloatArray:
+        """Each equation's own rate, in bits a real channel use: (..., K)."""
+        return _read_only(rate_of_noise(self.noise))
+
+    @property
+    def sum_rate(self) -> FloatArray:
+        """K × the lowest rate: (...)."""
+        return self.rates.shape[-1] * self.rates.min(axis=-1)
+
+    @cached_property
+    def _combiners(self) -> tuple[FloatArray, FloatArray]:
+        b, beta, _ = best_combiners(self._G, self.ecvs, self.scheme == "successive")
+        return _read_only(b), _read_only(beta)
+
+    @property
+    def b(self) -> FloatArray:
+        """The weights of the antennas (Eqs. 12 and 26): (..., K, N)."""
+        return self._combiners[0]
+
+    @property
+    def beta(self) -> FloatArray:
+        """The weights of the earlier equations (Eq. 27): (..., K, K)."""
+        return self._combiners[1]
+
+    def _table(self) -> tuple[str, list[tuple[str, ...]]]:
+        if self.noise.ndim > 1:
+            *batch, K = self.noise.shape
+            return f"{self.scheme} scheme: a batch {tuple(batch)} of {K} equations each", []
+        lines = zip(self.ecvs.tolist(), self.noise, self.rates, strict=True)
+        rows = [(str(a), f"{noise:.4g}", f"{rate:.3f}") for a, noise, rate in lines]
+        title = f"{self.scheme} scheme: sum rate {self.sum_rate:.3f}"
+        return title, [("ECV", "noise", "rate"), *rows]
+
+    def __repr__(self) -> str:
+        title, rows = self._table()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        return "\n".join([title, *("  ".join(map(str.rjust, row, widths)) for row in rows)])
+
+    def _repr_html_(self) -> str | None:
+        title, rows = self._table()
+        if not rows:
+            return None
+        head, *body = rows
+        cells = "".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in body)
+        return (
+            f"<table><thead><tr><th>{'</th><th>'.join(head)}</th></tr></thead><tbody>{cells}"
+            f'<tr><td colspan="3">{title}</td></tr></tbody></table>'
+        )
+
+
+def compute(G: ArrayLike, scheme: str = "successive") -> Equations:
+    """Find a relay's best equations, by an exact search over all integer vectors.
+
+    `G` is (..., users, antennas), real or complex; leading axes are a batch. With
+    Q = (I + GGᵀ)⁻¹ as a lattice's Gram matrix, each `scheme` is a classical problem:
+
+        "standard"    the a with the least aᵀQa (Eq. 15)           the shortest vector
+        "extended"    then the least independent of those (Eq. 16)  the successive minima
+        "successive"  the least aᵀQₖa, given those (Eq. 34)         Korkin-Zolotarev reduction
+
+    >>> compute([[7.0], [3.0]])
+    successive scheme: sum rate 2.585
+       ECV   noise   rate
+    [2, 1]  0.1017  1.649
+    [1, 0]  0.1667  1.292
+    """
+    scheme = _checks.choice("scheme", scheme, SCHEMES)
+    G = _checks.gain_matrix(G)
+    is_complex = np.iscomplexobj(G)
+    G = real_form(G) if is_complex else np.array(G, order="C")  # a private copy either way
+    *batch, L, N = G.shape
+    K = 1 + is_complex if scheme == "standard" else L
+    flat = G.reshape(-1, L, N)
+    ecvs, noise = np.empty((len(flat), K, L), np.int64), np.empty((len(flat), K))
+    for part in pieces(len(flat), max(32, 2**15 // (L * max(L, N)))):
+        ecvs[part], noise[part] = choose_ecvs(Lattices.of_inverse(flat[part]), scheme, is_complex)
+    ecvs, noise = ecvs.reshape(*batch, K, L), noise.reshape(*batch, K)
+    return Equations(scheme, _read_only(ecvs), _read_only(noise), G)
+
+
+def choose_ecvs(
+    lattices: Lattices, scheme: str, is_complex: bool, items: IntArray | None = None
+) -> tuple[IntArray, FloatArray]:
+    """The ECVs of a scheme and their noise, for the given `items` of a batch (or for all)."""
+    if scheme != "standard":
+        problem = KZ if scheme == "successive" else MINIMA
+        return lattices.search(problem, lattices.norms.shape[1], items)
+    ecvs, noise = lattices.search(KZ, 1, items)
+    if not is_complex:
+        return ecvs, noise
+    # Multiplying the complex equation by i gives a second real one, with the same noise.
+    u, v = np.split(ecvs, 2, axis=-1)
+    turned = np.concatenate([-v, u], axis=-1)
+    turned *= np.sign(np.take_along_axis(turned, (turned != 0).argmax(-1)[..., None], -1))
+    return np.concatenate([ecvs, turned], axis=1), noise.repeat(2, axis=1)

@@ -1,0 +1,65 @@
+"""Exact lattice searches on real Gram matrices, in up to 32 dimensions.
+
+A positive definite matrix Q gives each integer vector a the squared length aᵀQa. Every function
+takes `gram` of shape (..., n, n), whose leading axes are a batch, and returns int64 vectors whose
+first nonzero entry is positive. The searches put no cap on the entries. Lengths that agree to
+within rounding (1e-10 at worst) count as tied.
+
+A matrix with a condition number above 1e6 is first reduced in exact integers, which is slower.
+"""
+
+from numpy.typing import ArrayLike
+
+from cmfkit import _checks
+from cmfkit._checks import IntArray
+from cmfkit.lattice import _batch, _gram
+
+__all__ = ["kz_reduce", "lll_reduce", "shortest_vector", "successive_minima"]
+
+
+def shortest_vector(gram: ArrayLike) -> IntArray:
+    """The nonzero integer vector a with the least aᵀQa: (..., n, n) to (..., n).
+
+    >>> shortest_vector([[5, 8], [8, 14]]).tolist()
+    [2, -1]
+    """
+    return _gram.solve(gram, _batch.KZ, 1)[..., 0, :]
+
+
+def successive_minima(gram: ArrayLike) -> IntArray:
+    """Row k has the least aᵀQa outside the span of the earlier rows: (..., n, n) to (..., n, n).
+
+    The rows are independent, but from five dimensions on they need not be a basis of Zⁿ.
+
+    >>> successive_minima([[5, 8], [8, 14]]).tolist()
+    [[2, -1], [1, -1]]
+    """
+    return _gram.solve(gram, _batch.MINIMA)
+
+
+def kz_reduce(gram: ArrayLike) -> IntArray:
+    """A Korkin-Zolotarev basis, one vector a row: (..., n, n) to unimodular (..., n, n).
+
+    Row k is the shortest vector once the earlier rows are projected away, and is size-reduced:
+    its Gram-Schmidt coefficients have |μ| ≤ ½.
+
+    >>> kz_reduce([[5, 8], [8, 14]]).tolist()
+    [[2, -1], [1, -1]]
+    """
+    return _gram.solve(gram, _batch.KZ)
+
+
+def lll_reduce(gram: ArrayLike, *, delta: float = 0.99) -> IntArray:
+    """An LLL basis, one vector a row: (..., n, n) to unimodular (..., n, n).
+
+    Its Gram-Schmidt data obey |μ| ≤ ½ and |b*ₖ|² ≥ (delta − μ²ₖ,ₖ₋₁)·|b*ₖ₋₁|², for a `delta`
+    strictly between ¼ and 1. The vectors are short, but need not be the shortest.
+
+    >>> lll_reduce([[5, 8], [8, 14]]).tolist()
+    [[2, -1], [1, -1]]
+    """
+    delta = _checks.number("delta", delta)
+    if not 0.25 < delta < 1:
+        raise ValueError(f"delta must lie strictly between 0.25 and 1, not {delta}")
+    # Any closer to 1, and rounding could swap two tied vectors for ever.
+    return _gram.solve(gram, _batch.LLL, delta=min(delta, 1 - 1e-12))

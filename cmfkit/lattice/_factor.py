@@ -1,0 +1,109 @@
+"""Gram-Schmidt data of the Gram matrix (I + GGᵀ)⁻¹, found without forming it.
+
+Forming GGᵀ would round the I away once G is large. Instead, Givens rotations (in Gentleman's
+form, free of square roots) fold the columns of G into I one at a time, which gives
+I + GGᵀ = TᵀDT with T unit lower triangular. Then mu = T⁻¹ and norms = 1/D.
+
+The arithmetic is the same for every G, so each step treats a block of matrices side by side, one
+in each lane v, and the compiler turns the loops over v into vector instructions.
+"""
+
+import numpy as np
+
+from cmfkit._checks import MAX_DIMENSION as N
+from cmfkit._checks import Array, FloatArray, IntArray
+from cmfkit.lattice._jit import Record, kernel, step
+
+LANES = 32
+BLOCK = np.dtype(
+    [
+        ("t", "f8", (N, N, LANES)),
+        ("d", "f8", (N, LANES)),
+        ("g", "f8", (N, LANES)),  # what is left of the column being folded in
+        ("place", "i8", (N, LANES)),  # where each row of G goes
+        ("weight", "f8", (LANES,)),
+        ("cos", "f8", (LANES,)),
+        ("sin", "f8", (LANES,)),
+    ],
+    align=True,
+)
+
+
+@step
+def sort_rows(s: Record, G: FloatArray, first: int, lanes: int) -> None:
+    """Place long rows of G first: their unit vectors tend to be short, which saves LLL swaps."""
+    n = G.shape[1]
+    for v in range(lanes):
+        for i in range(n):
+            power = 0.0
+            for j in range(G.shape[2]):
+                power += G[first + v, i, j] * G[first + v, i, j]
+            s.d[i, v] = power
+            s.place[i, v] = 0
+    for i in range(n):
+        for j in range(i):
+            for v in range(LANES):
+                longer = s.d[i, v] > s.d[j, v]
+                s.place[j, v] += longer
+                s.place[i, v] += 1 - longer
+
+
+@step
+def fold_in(s: Record, n: int) -> None:
+    """TᵀDT += ggᵀ."""
+    for v in range(LANES):
+        s.weight[v] = 1.0
+    for i in range(n - 1, -1, -1):
+        for v in range(LANES):
+            weighted = s.weight[v] * s.g[i, v]
+            d = s.d[i, v] + weighted * s.g[i, v]
+            inverse = 1 / d
+            s.cos[v] = s.d[i, v] * inverse
+            s.sin[v] = weighted * inverse
+            s.weight[v] *= s.cos[v]
+            s.d[i, v] = d
+        for j in range(i):
+            for v in range(LANES):
+                g, t = s.g[j, v], s.t[i, j, v]
+                s.g[j, v] = g - s.g[i, v] * t
+                s.t[i, j, v] = s.cos[v] * t + s.sin[v] * g
+
+
+@step
+def invert(s: Record, n: int) -> None:
+    """T becomes T⁻¹, by forward substitution."""
+    for i in range(n):
+        for j in range(i):
+            for k in range(j + 1, i):
+                for v in range(LANES):
+                    s.t[i, j, v] += s.t[i, k, v] * s.t[k, j, v]
+            for v in range(LANES):
+                s.t[i, j, v] = -s.t[i, j, v]
+
+
+@kernel
+def factor(work: Array, G: FloatArray, mu: FloatArray, norms: FloatArray, order: IntArray) -> None:
+    """For each G[item], fill in the Gram-Schmidt data of the unit vectors taken in `order`."""
+    s = work[0]
+    count, n, columns = G.shape
+    for first in range(0, count, LANES):
+        lanes = min(LANES, count - first)
+        sort_rows(s, G, first, lanes)
+        for i in range(n):
+            for v in range(LANES):
+                s.d[i, v], s.g[i, v] = 1.0, 0.0
+            for j in range(i):
+                for v in range(LANES):
+                    s.t[i, j, v] = 0.0
+        for column in range(columns):
+            for i in range(n):
+                for v in range(lanes):
+                    s.g[s.place[i, v], v] = G[first + v, i, column]
+            fold_in(s, n)
+        invert(s, n)
+        for v in range(lanes):
+            for i in range(n):
+                order[first + v, s.place[i, v]] = i
+                norms[first + v, i] = 1 / s.d[i, v]
+                for j in range(i):
+                    mu[first + v, i, j] = s.t[i, j, v]

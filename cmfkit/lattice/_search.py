@@ -1,0 +1,100 @@
+"""The compiled searches. Each takes a batch of factored lattices and begins with LLL."""
+
+import numpy as np
+
+from cmfkit._checks import Array, FloatArray, IntArray
+from cmfkit.lattice._enumeration import SHORTER, enumerate_ball
+from cmfkit.lattice._jit import Record, kernel, step
+from cmfkit.lattice._minima import minima_from_one_ball, minima_one_by_one
+from cmfkit.lattice._reduction import insert, lll, load, size_reduce
+
+LLL, KZ, MINIMA = range(3)
+
+
+@step
+def kz_step(s: Record, k: int, delta: float) -> None:
+    """Make b*_k a shortest vector of the lattice as projected away from b_0 ... b_(k-1)."""
+    if enumerate_ball(s, k, k + 1, s.norms[k] * SHORTER, np.int64(1)):
+        insert(s, k)
+        lll(s, k + 1, s.n, delta)
+    size_reduce(s, k)
+
+
+@step
+def make_leading_entries_positive(vectors: IntArray) -> None:
+    for k in range(vectors.shape[0]):
+        sign = 0
+        for j in range(vectors.shape[1]):
+            if sign == 0 and vectors[k, j] != 0:
+                sign = 1 if vectors[k, j] > 0 else -1
+            vectors[k, j] *= sign
+
+
+@kernel
+def search(
+    work: Array,
+    mu: FloatArray,
+    norms: FloatArray,
+    order: IntArray,
+    items: IntArray,
+    problem: int,
+    delta: float,
+    vectors: IntArray,
+    lengths: FloatArray,
+) -> None:
+    """Solve `problem` for the lattices `items`, giving as many vectors as the outputs hold.
+
+    `lengths` are squared: of the vectors for MINIMA, of their Gram-Schmidt vectors otherwise.
+    """
+    s = work[0]
+    for i in range(len(items)):
+        load(s, mu, norms, order, items[i])
+        lll(s, np.int64(0), s.n, delta)
+        if problem == MINIMA:
+            # In a few dimensions the separate searches are so short that a list cannot beat them.
+            if s.n < 6 or not minima_from_one_ball(s, vectors[i], lengths[i]):
+                minima_one_by_one(s, delta, vectors[i], lengths[i])
+        else:
+            for k in range(lengths.shape[1]):
+                if problem == KZ:
+                    kz_step(s, k, delta)
+                lengths[i, k] = s.norms[k]
+                for j in range(s.n):
+                    vectors[i, k, j] = s.basis[k, j]
+        make_leading_entries_positive(vectors[i])
+
+
+@step
+def dualise(s: Record) -> None:
+    """Replace the Gram-Schmidt data by those of the dual basis, taken in reverse order."""
+    last = s.n - 1
+    for k in range(s.n):  # `centre` is free, and takes the inverse of mu
+        s.centre[k, k] = 1 / s.norms[k]
+        for j in range(k):
+            s.centre[k, j] = -s.mu[k, j]
+            for i in range(j + 1, k):
+                s.centre[k, j] -= s.mu[k, i] * s.centre[i, j]
+    for k in range(s.n):
+        s.norms[k] = s.centre[last - k, last - k]
+        for j in range(k):
+            s.mu[k, j] = s.centre[last - j, last - k]
+
+
+@kernel
+def count_dual(
+    work: Array,
+    mu: FloatArray,
+    norms: FloatArray,
+    order: IntArray,
+    items: IntArray,
+    radii: FloatArray,
+    counts: IntArray,
+) -> None:
+    """Count the pairs ±d in each dual lattice whose squared length is below each radius."""
+    s = work[0]
+    for i in range(len(items)):
+        load(s, mu, norms, order, items[i])
+        lll(s, np.int64(0), s.n, np.float64(0.99))
+        dualise(s)
+        for r in range(len(radii)):
+            counts[i, r] = enumerate_ball(s, np.int64(0), np.int64(0), radii[r], np.int64(2**62))

@@ -1,0 +1,8 @@
+"""Figures: result tables as curves, and the one look that the notebooks share."""
+
+from cmfkit.plots._curves import plot
+from cmfkit.plots._export import export
+from cmfkit.plots._network import draw_network
+from cmfkit.plots._style import COLOURS, MARKERS, legend, use_style
+
+__all__ = ["COLOURS", "MARKERS", "draw_network", "export", "legend", "plot", "use_style"]

@@ -1,0 +1,93 @@
+"""Reading result tables: their curves, and where a curve crosses a level."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cmfkit import _checks
+from cmfkit._checks import FloatArray
+
+__all__ = ["required_snr"]
+
+MODEL_COLUMNS = (
+    "method",
+    "users",
+    "relays",
+    "antennas",
+    "snr_db",
+    "target_rate",
+    "nakagami",
+    "feedback",
+    "estimation_error",
+    "receiver",
+    "field",
+)
+
+
+def curve_columns(table: pd.DataFrame, x: str, y: str) -> list[str]:
+    """The columns that tell curves apart: the model's, and any of text that the user added."""
+    if not isinstance(table, pd.DataFrame):
+        raise TypeError(f"table must be a DataFrame from simulate or outage, not {table!r:.60}")
+    for name in x, y:
+        if name not in table:
+            raise ValueError(f"table has no column {name!r}; it has {list(table.columns)}")
+    if table.empty:
+        raise ValueError("table has no rows")
+    return [
+        name
+        for name in table
+        if name not in (x, y, "estimator")
+        and (name in MODEL_COLUMNS or not pd.api.types.is_numeric_dtype(table[name]))
+    ]
+
+
+def curves(table: pd.DataFrame, x: str, y: str) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
+    """Each curve's model, and its rows in order of `x`."""
+    names = curve_columns(table, x, y)
+    groups = (
+        table.groupby(names, sort=False, dropna=False, observed=True) if names else [((), table)]
+    )
+    for values, rows in groups:
+        rows = rows.drop_duplicates([x, y]).sort_values(x)
+        if rows[x].duplicated().any():
+            raise ValueError(
+                f"table has several results for one model and {x}; if it joins several runs, "
+                "tell them apart with a column of text, as in table.assign(run='first')"
+            )
+        yield dict(zip(names, values, strict=True)), rows
+
+
+def required_snr(table: pd.DataFrame, outage: float = 0.01) -> pd.DataFrame:
+    """The SNR at which each curve of a result table first falls to `outage`.
+
+    The result has a row a curve: its model, `snr_db`, and `snr_db_low` and `snr_db_high`, where
+    the edges of its 95% band cross. Interpolation is linear in log outage against dB. A value
+    is NaN unless two points bracket it; a point with no outage seen has no logarithm, and cannot.
+
+    >>> table = pd.DataFrame({"snr_db": [0, 10], "outage": [0.1, 0.001]})
+    >>> required_snr(table, 0.01).snr_db.round(6).tolist()
+    [5.0]
+    """
+    if not 0 < _checks.number("outage", outage) < 1:
+        raise ValueError(f"outage must lie strictly between 0 and 1, not {outage}")
+    found = []
+    for model, rows in curves(table, "snr_db", "outage"):
+        rows = rows.dropna(subset="outage")
+        for edge in "", "_low", "_high":
+            p = np.asarray(rows.get(f"outage{edge}", []), float)
+            model[f"snr_db{edge}"] = _crossing(rows["snr_db"].to_numpy(float), p, outage, edge)
+        found.append(model)
+    return pd.DataFrame(found)
+
+
+def _crossing(snr_db: FloatArray, p: FloatArray, level: float, edge: str) -> float:
+    for i in range(len(p) - 1):
+        if p[i] >= level >= p[i + 1] and p[i] > p[i + 1]:
+            if p[i + 1] == 0:  # the earlier point still bounds the crossing from below
+                return snr_db[i] if edge == "_low" or p[i] == level else math.nan
+            share = math.log(p[i] / level) / math.log(p[i] / p[i + 1])
+            return snr_db[i] + share * (snr_db[i + 1] - snr_db[i])
+    return math.nan

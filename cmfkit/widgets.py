@@ -1,0 +1,84 @@
+"""Pictures with controls, for notebooks. Needs the `notebooks` extra."""
+
+import io
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from matplotlib.figure import Figure
+
+try:
+    import ipywidgets
+    from IPython.display import display
+except ImportError as error:
+    raise ImportError(
+        'cmfkit.widgets needs ipywidgets. In a clone of cmfkit, run: pip install ".[notebooks]"'
+    ) from error
+
+__all__ = ["explore", "menu", "slider"]
+
+
+def _look() -> dict[str, Any]:
+    return {"style": {"description_width": "130px"}, "layout": {"width": "370px"}}
+
+
+def slider(label: str, low: float, high: float, start: float, step: float = 1) -> Any:
+    """A slider that acts on release. It gives integers if all its arguments are integers.
+
+    >>> slider("SNR (dB)", 0, 30, start=10).value
+    10
+    """
+    whole = all(isinstance(number, int) for number in (low, high, start, step))
+    kind = ipywidgets.IntSlider if whole else ipywidgets.FloatSlider
+    return kind(
+        start, min=low, max=high, step=step, description=label, continuous_update=False, **_look()
+    )
+
+
+def menu(label: str, options: Sequence[Any], start: Any = None) -> Any:
+    """A drop-down menu, which begins at `start` or else at its first option.
+
+    >>> menu("method", ["extended", "successive"]).value
+    'extended'
+    """
+    value = options[0] if start is None else start
+    return ipywidgets.Dropdown(options=list(options), value=value, description=label, **_look())
+
+
+class _Explorer(ipywidgets.VBox):
+    """Controls above one image. Its figures are never given to pyplot, so they cannot pile up."""
+
+    def __init__(self, draw: Callable[..., Any], controls: dict[str, Any]) -> None:
+        self.draw, self.controls = draw, controls
+        self.image = ipywidgets.Image(value=self.render(), layout={"align_self": "flex-start"})
+        self.error = ipywidgets.Label()
+        row = ipywidgets.HBox(list(controls.values()), layout={"flex_flow": "row wrap"})
+        super().__init__([row, self.image, self.error])
+        for control in controls.values():
+            control.observe(self.redraw, "value")
+
+    def render(self) -> bytes:
+        figure, png = Figure(layout="constrained"), io.BytesIO()
+        self.draw(figure, **{name: control.value for name, control in self.controls.items()})
+        figure.savefig(png, format="png")
+        return png.getvalue()
+
+    def redraw(self, _change: Any) -> None:
+        # Jupyter would send an exception to a log, and leave the old picture up as if it were new.
+        try:
+            self.image.value, self.error.value = self.render(), ""
+        except Exception as error:
+            self.image.value, self.error.value = b"", f"{type(error).__name__}: {error}"
+
+
+def explore(draw: Callable[..., Any], **controls: Any) -> None:
+    """Show `draw(figure, **values)` under its `controls`, and draw again when one of them moves.
+
+    The output also holds the first picture as a plain image, for viewers with no live kernel.
+
+    >>> def line(figure, slope):
+    ...     figure.subplots().plot([0, slope])
+    >>> explore(line, slope=slider("slope", 0, 5, start=1))  # doctest: +SKIP
+    """
+    explorer = _Explorer(draw, controls)
+    still = {"image/png": bytes(explorer.image.value), "text/plain": "<a figure with controls>"}
+    display({**explorer._repr_mimebundle_(), **still}, raw=True)

@@ -1,0 +1,191 @@
+import numpy as np
+import pytest
+import sympy
+from hypothesis import given
+from hypothesis import strategies as st
+from oracles import brute_force, gram_schmidt, reference, squared_lengths, unimodular
+
+from cmfkit import lattice
+from cmfkit.lattice._batch import KZ, MINIMA, Lattices, running_ranks
+from cmfkit.lattice._rank import PRIME
+
+FUNCTIONS = [getattr(lattice, name) for name in lattice.__all__]
+LATTICES = pytest.mark.parametrize("case", reference("lattices"), ids=lambda case: case["name"])
+seeds = st.integers(0, 2**32)
+
+
+def random_gram(seed, n, snr=30):
+    rng = np.random.default_rng(seed)
+    G = np.sqrt(snr) * rng.standard_normal((n, rng.integers(1, n + 2)))
+    Q = np.linalg.inv(np.eye(n) + G @ G.T)
+    return (Q + Q.T) / 2
+
+
+def minima(gram):
+    return list(squared_lengths(gram, lattice.successive_minima(gram)))
+
+
+@LATTICES
+def test_reference_minima(case):
+    gram, expected = case["gram"], case["squared_minima"]
+    assert minima(gram) == expected
+    assert sympy.Matrix(lattice.successive_minima(gram)).rank() == len(gram)
+    assert squared_lengths(gram, [lattice.shortest_vector(gram)])[0] == expected[0]
+    assert squared_lengths(gram, lattice.kz_reduce(gram))[0] == expected[0]
+
+
+@LATTICES
+@pytest.mark.parametrize("steps", [2, 6, 12])
+def test_a_change_of_basis_keeps_the_minima(case, steps):
+    n = len(case["gram"])
+    U = unimodular(np.random.default_rng(steps), n, steps * n)
+    assert minima(U @ np.array(case["gram"], object) @ U.T) == case["squared_minima"]
+
+
+@LATTICES
+@pytest.mark.parametrize("power", [600, -600])
+def test_scale_changes_nothing(case, power):
+    scaled = np.ldexp(np.array(case["gram"], float), power)
+    for function in FUNCTIONS:
+        assert (function(scaled) == function(case["gram"])).all()
+
+
+@given(seeds, st.integers(1, 4))
+def test_searches_match_brute_force(seed, n):
+    Q = random_gram(seed, n, snr=8)
+    assert np.allclose(np.array(minima(Q), float), brute_force(Q, successive=False))
+    norms = gram_schmidt(Q, lattice.kz_reduce(Q))[1]
+    assert np.allclose(norms.astype(float), brute_force(Q, successive=True))
+
+
+@given(seeds, st.integers(1, 9), st.sampled_from([0.3, 0.75, 0.99]), st.sampled_from([1, 1e3, 1e8]))
+def test_bases_are_unimodular_and_reduced(seed, n, delta, snr):
+    Q = random_gram(seed, n, snr)
+    for basis in lattice.lll_reduce(Q, delta=delta), lattice.kz_reduce(Q):
+        mu, norms = gram_schmidt(Q, basis)
+        assert abs(sympy.Matrix(basis).det()) == 1
+        assert abs(mu).max() <= 0.5 + 1e-8
+        assert all(norms[1:] >= (delta - np.diag(mu, -1) ** 2 - 1e-8) * norms[:-1])
+        assert all(row[row != 0][0] > 0 for row in basis)
+
+
+@pytest.mark.parametrize("n", [6, 9, 14, 20])
+def test_minima_match_pari(n):
+    pari = pytest.importorskip("cypari").pari
+    for seed in range(12):
+        gram = np.rint(2**20 * random_gram(seed, n, snr=20)).astype(int)
+        found = minima(gram)
+        matrix = pari.matrix(n, n, gram.ravel().tolist())
+        ball = np.array([list(map(int, v)) for v in matrix.qfminim(int(found[-1]), flag=2)[2]])
+        lengths = ((ball @ gram) * ball).sum(axis=1)
+        for k, length in enumerate(found):
+            shorter, as_short = ball[lengths < length], ball[lengths <= length]
+            assert len(shorter) == 0 or np.linalg.matrix_rank(shorter) <= k
+            assert np.linalg.matrix_rank(as_short) > k
+
+
+@pytest.mark.parametrize("n", [6, 12, 24, 32])
+def test_kz_matches_fpylll(n):
+    fpylll = pytest.importorskip("fpylll")
+    for seed in range(4):
+        B = np.rint(2**24 * np.linalg.cholesky(random_gram(seed, n))).astype(int)
+        theirs = fpylll.IntegerMatrix.from_matrix(B.tolist())
+        fpylll.BKZ.reduction(theirs, fpylll.BKZ.Param(block_size=n, delta=0.999999))
+        bases = lattice.kz_reduce(B @ B.T) @ B, np.array([list(row) for row in theirs])
+        ours, expected = (np.diag(np.linalg.qr(basis.T, "r")) ** 2 for basis in bases)
+        assert np.allclose(ours, expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("n", [2, 7, 32])
+@pytest.mark.parametrize("gap", [1e5, 1e14, 1e100])
+def test_minima_far_apart(n, gap):
+    diagonal = np.where(np.arange(n) % 2, 1.0, gap)
+    assert minima(np.diag(diagonal)) == sorted(diagonal)
+
+
+def test_large_coefficients_are_right_or_refused():
+    assert lattice.kz_reduce([[1, 10**15], [10**15, 10**30 + 2]]).tolist() == [[1, 0], [10**15, -1]]
+    assert minima([[1.0, 9e7], [9e7, 81e14 + 1]]) == [1, 1]
+    for gram in [[1, 10**19], [10**19, 10**38 + 1]], [[1, 1e19], [1e19, 2e38]]:
+        with pytest.raises(ValueError, match=r"2\^53"):
+            lattice.successive_minima(gram)
+
+
+@pytest.mark.parametrize("function", FUNCTIONS)
+@pytest.mark.parametrize(
+    ("gram", "cause"),
+    [
+        ([[1, 2], [2, 4]], "singular"),
+        ([[1, 2], [2, 1]], "indefinite"),
+        ([[0, 0], [0, 0]], "singular"),
+        ([[-1]], "indefinite"),
+        ([[1, 1e19], [1e19, 1e38 + 1]], "singular"),
+        ([np.eye(2), np.ones((2, 2))], r"gram\[1\] is singular"),
+        ([[2, 1], [0, 2]], "not symmetric"),
+        ([], "shape"),
+        (np.zeros((0, 0)), "shape"),
+        (np.ones((2, 3)), "shape"),
+        ([[1, 0], [0]], "unequal length"),
+        ([[np.nan]], "NaN"),
+        ([[np.inf]], "inf"),
+        ([[1j]], "complex"),
+        (np.eye(33), "limit of 32"),
+        (np.diag([1e-300, 1e300]), "range of floats"),
+    ],
+)
+def test_bad_gram(function, gram, cause):
+    with pytest.raises(ValueError, match=cause):
+        function(gram)
+
+
+@given(seeds, st.integers(2, 6))
+def test_a_rounded_singular_matrix_is_refused(seed, n):
+    B = np.random.default_rng(seed).standard_normal((n, n - 1))
+    with pytest.raises(ValueError, match="singular"):
+        lattice.shortest_vector(B @ B.T)
+
+
+@pytest.mark.parametrize("delta", [0.25, 1, np.nan])
+def test_bad_delta(delta):
+    with pytest.raises(ValueError, match="delta"):
+        lattice.lll_reduce(np.eye(2), delta=delta)
+
+
+@pytest.mark.parametrize("function", FUNCTIONS)
+def test_a_batch_equals_its_members(function):
+    grams = np.array([random_gram(seed, 3, 10.0**seed) for seed in range(10)]).reshape(2, 5, 3, 3)
+    grams = np.asfortranarray(grams)
+    grams.flags.writeable = False
+    assert function(grams).tolist() == [[function(Q).tolist() for Q in row] for row in grams]
+    assert function(np.zeros((0, 3, 3))).shape[0] == 0
+
+
+@given(seeds, st.integers(1, 5), st.sampled_from([2, 10**7, 2**50]))
+def test_running_ranks_match_sympy(seed, n, size):
+    rng = np.random.default_rng(seed)
+    vectors = rng.integers(-1, 2, (6, n)) @ rng.integers(-size, size, (n, n))
+    expected = [sympy.Matrix(vectors[: m + 1]).rank() for m in range(6)]
+    assert running_ranks(vectors[None])[0].tolist() == expected
+
+
+def test_rank_survives_a_determinant_that_the_first_prime_divides():
+    vectors = np.array([[[2**16, 1], [1, 2**15]]])
+    assert running_ranks(vectors, PRIME).tolist() == [[1, 1]]
+    assert running_ranks(vectors).tolist() == [[1, 2]]
+
+
+@given(seeds, st.integers(1, 6), st.integers(1, 6))
+def test_the_floor_is_a_floor(seed, n, columns):
+    lattices = Lattices.of_inverse(20 * np.random.default_rng(seed).normal(size=(50, n, columns)))
+    for problem in KZ, MINIMA:
+        assert (lattices.floor() <= lattices.search(problem, n)[1].max(axis=1) * (1 + 1e-9)).all()
+
+
+@given(seeds, st.integers(1, 3))
+def test_dual_counts_match_brute_force(seed, n):
+    G = np.random.default_rng(seed).standard_normal((n, 2))
+    box = np.indices([13] * n).reshape(n, -1).T - 6
+    lengths = (box**2).sum(axis=1) + ((box @ G) ** 2).sum(axis=1)
+    radii = np.array([2.0, 9.0, 40.0])
+    counts = Lattices.of_inverse(G[None]).count_dual(np.arange(1), radii)[0]
+    assert counts.tolist() == [((lengths < radius).sum() - 1) // 2 for radius in radii]

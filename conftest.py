@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import defaultdict
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -39,7 +40,7 @@ def pytest_collection_modifyitems(items):
                 name=name,
                 cell_num=last.cell_num + 1,
                 cell=new_code_cell(source, execution_count=1),
-                options={**last.options, "check": False},
+                options=defaultdict(bool),
             )
             items.insert(items.index(last) + 1, cell)
 

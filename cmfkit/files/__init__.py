@@ -1,0 +1,5 @@
+"""Channels from a user's files: numpy, MATLAB and text."""
+
+from ._load import load_channels
+
+__all__ = ["load_channels"]

@@ -1,0 +1,52 @@
+"""One cell of text: a number, a name, or neither."""
+
+import re
+
+# The possessive quantifiers keep a long run of digits from taking quadratic time.
+UNSIGNED = r"(?:\d++[.,]?\d*+|[.,]\d++)(?:[eEdD][+-]?\d++)?"
+UNIT = r"\*?[ijIJ]"
+REAL = re.compile(rf"[+-]?{UNSIGNED}")
+IMAGINARY = re.compile(rf"[+-]?{UNSIGNED}{UNIT}")
+# Some versions of numpy.savetxt write 1+-2j. A lone i or j is a name.
+_COMPLEX = rf"(?:[+-]?{UNSIGNED})?\s*+(?:\+-?|-)\s*+(?:{UNSIGNED})?{UNIT}|{UNSIGNED}{UNIT}"
+# A real number in parentheses is not taken: (1,5) may be a pair, and (1.5) a negative amount.
+NUMBER = re.compile(rf"{REAL.pattern}|{_COMPLEX}|\(\s*+(?:{_COMPLEX})\s*+\)")
+WHOLE = re.compile(r"[+-]?\d+")
+
+# What stands in for a number that is not there. Spreadsheets translate theirs, as in #WERT!.
+SPREADSHEET_ERROR = r"#(?:N/[AD]\b|NV\b|[¡¿]?[^\W\d_a-z]++(?:/0)?[!?]|#{2,}+(?=\s*+[,;\t]| [-\d]))"
+_MISSING = re.compile(
+    rf"{SPREADSHEET_ERROR}.*"
+    r"|(?i:\W*(?:(?:nan|inf|infinity)(?:\W.*|[ij]\W*)?|n/?a\W*|null|none|missing|true|false))"
+)
+_NAME = re.compile(r"(?!.?\d*+[.,]\d)[^\w+.-]*+[^\W\d].*|.*\s[^\W\d]{3}.*|#\d*", re.DOTALL)
+_SPACED_SIGN = re.compile(rf"(?<=[\d.]) *+([+-]) ++(?=(?:{UNSIGNED})?{UNIT}\b)")
+_PYTHON = str.maketrans(",dDiIJ", ".eejjj", " \t*")
+
+
+def is_name(cell: str) -> bool:
+    """Whether a cell could be a heading or a label, rather than a number, even a spoilt one.
+
+    >>> [is_name(cell) for cell in ("rx 1", "3 antennas", "0.5x", "O.5", "NaN", "#DIV/0!")]
+    [True, True, False, False, False, False]
+    """
+    return bool(_NAME.fullmatch(cell)) and not _MISSING.fullmatch(cell)
+
+
+def close_signs(line: str) -> str:
+    """Remove the spaces from complex numbers, where a space after the sign shows them as one.
+
+    >>> close_signs("1 + 2i  3 -4i")
+    '1+2i  3 -4i'
+    """
+    return _SPACED_SIGN.sub(r"\1", line) if "+ " in line or "- " in line else line
+
+
+def value(cell: str) -> float | complex:
+    """The value of a cell that matches `NUMBER`.
+
+    >>> value("1,5"), value("1e-3 - 2i")
+    (1.5, (0.001-2j))
+    """
+    text = cell.translate(_PYTHON).replace("+-", "-")
+    return complex(text) if "j" in text else float(text)

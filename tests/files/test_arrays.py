@@ -1,0 +1,332 @@
+"""numpy and MATLAB files, and what is done to an array from any file."""
+
+import io
+import struct
+import tracemalloc
+import zipfile
+import zlib
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, given, seed, settings
+from hypothesis import strategies as st
+from hypothesis.extra import numpy as hnp
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from scipy.io import savemat
+
+from cmfkit.files import load_channels
+
+ALL = "draw relay user antenna"
+H = np.random.default_rng(0).normal(size=(5, 4, 2, 6)).view(complex)
+quick = settings(
+    max_examples=20,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
+
+
+@pytest.fixture
+def path(tmp_path):
+    """A path whose suffix says nothing, since a file is known by its content."""
+    return tmp_path / "channels.DAT"
+
+
+def save_npy(path, arrays):
+    with open(path, "wb") as file:
+        np.save(file, arrays["H"])
+
+
+def save_npz(path, arrays):
+    with open(path, "wb") as file:
+        np.savez_compressed(file, **arrays)
+
+
+def save_v6(path, arrays):
+    savemat(path, arrays, appendmat=False)
+
+
+def save_v7(path, arrays):
+    savemat(path, arrays, appendmat=False, do_compression=True)
+
+
+def create_v73(path):
+    h5py.File(path, "w", userblock_size=512).close()
+    with open(path, "r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+    return h5py.File(path, "r+")
+
+
+def put_v73(group, name, value):
+    if isinstance(value, dict):
+        node, kind = group.create_group(name), "struct"
+        for field, inner in value.items():
+            put_v73(node, field, inner)
+    elif isinstance(value, str):
+        node, kind = group.create_dataset(name, data=np.uint16([list(value.encode())])), "char"
+    elif (value := np.atleast_2d(value)).dtype == object:
+        store = group.file.require_group("#refs#")
+        cells = [put_v73(store, str(len(store)), cell).ref for cell in value.T.flat]
+        data = np.array(cells, h5py.ref_dtype).reshape(value.T.shape)
+        node, kind = group.create_dataset(name, data=data), "cell"
+    else:
+        if np.iscomplexobj(value):
+            value = np.rec.fromarrays([value.real, value.imag], names="real,imag")
+        node, kind = group.create_dataset(name, data=value.T, compression="gzip"), "double"
+    node.attrs["MATLAB_class"] = np.bytes_(kind)
+    return node
+
+
+def save_v73(path, arrays):
+    with create_v73(path) as file:
+        for name, value in arrays.items():
+            put_v73(file, name, value)
+
+
+MATLAB = [save_v6, save_v7, save_v73]
+
+
+def cell_array(items, shape=(-1, 1)):
+    cells = np.empty(len(items), object)
+    for at, item in enumerate(items):
+        cells[at] = item
+    return cells.reshape(shape)
+
+
+def element(kind, data, order="<"):
+    return struct.pack(order + "II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+
+def matrix(flags, shape, *parts, order="<"):
+    """A version 5 matrix; in `flags`, 1 is a cell array, 6 double and 0x800 complex."""
+    head = element(6, struct.pack(order + "II", flags, 0), order)
+    head += element(5, np.array(shape, order + "i4").tobytes(), order) + element(1, b"H", order)
+    return element(14, head + b"".join(parts), order)
+
+
+def mat_file(variable, order="<"):
+    return b"MATLAB 5.0 MAT-file".ljust(124) + struct.pack(order + "HH", 256, 0x4D49) + variable
+
+
+def arrays(shapes):
+    return hnp.arrays(float, shapes, elements=st.floats(-1e200, 1e200)).flatmap(
+        lambda real: st.sampled_from([real, real - 1j * np.flip(real)])
+    )
+
+
+@pytest.mark.filterwarnings("ignore:the channels' mean power")
+@pytest.mark.parametrize("save", [save_npy, save_npz, *MATLAB])
+@seed(0)
+@quick
+@given(
+    H=arrays(hnp.array_shapes(min_dims=4, max_dims=4, max_side=3)), order=st.permutations(range(4))
+)
+def test_round_trip(path, save, H, order):
+    save(path, {"H": H.transpose(order)})
+    loaded = load_channels(path, axes=" ".join(ALL.split()[axis] for axis in order))
+    assert_array_equal(loaded, H, strict=True)
+    assert loaded.flags.c_contiguous and loaded.flags.writeable
+
+
+@pytest.mark.filterwarnings("ignore:the channels' mean power")
+@pytest.mark.parametrize(
+    "save",
+    [
+        np.savetxt,
+        lambda path, H: np.savetxt(path, H, delimiter=",", header="gains"),
+        lambda path, H: pd.DataFrame(H).to_csv(path),
+        lambda path, H: pd.DataFrame(H).to_csv(path, sep="\t", encoding="utf-16"),
+    ],
+)
+@seed(0)
+@quick
+@given(H=arrays(hnp.array_shapes(min_dims=2, max_dims=2, max_side=4)))
+def test_round_trip_through_text(path, save, H):
+    save(path, H)
+    assert_array_equal(load_channels(path, axes="user antenna")[0, 0], H, strict=True)
+
+
+def test_draw_axes_merge_in_row_major_order(path):
+    save_npy(path, {"H": H})
+    loaded = load_channels(path, axes="draw user antenna draw")
+    assert loaded.shape == (15, 1, 4, 2)
+    assert_array_equal(loaded[1 * 3 + 2, 0], H[1, :, :, 2])
+
+
+@pytest.mark.parametrize("save", MATLAB)
+def test_matlab_axes_of_length_one(path, save):
+    save(path, {"H": np.uint8([[16, 0]])})
+    assert_array_equal(load_channels(path, axes="user antenna draw") ** 2, [[[[256, 0]]]])
+    assert load_channels(path, axes="draw").shape == (2, 1, 1, 1)
+
+
+@pytest.mark.parametrize("save", MATLAB)
+def test_cells_and_structs(path, save):
+    save(path, {"run": {"note": "lab", "csi": cell_array(H), "fc": 2.4e9}})
+    assert_array_equal(load_channels(path, axes=ALL), H)
+    assert_array_equal(load_channels(path, axes=ALL, variable="run.csi"), H)
+    save(path, {"C": cell_array(H[:4], (2, 2))})
+    assert_array_equal(load_channels(path, axes=ALL), H[[0, 2, 1, 3]])
+    save(path, {"C": cell_array([H[0], H[0, :2]])})
+    with pytest.raises(ValueError, match=r"cannot be stacked.*\(4, 2, 3\).*cell 2 is \(2, 2, 3\)"):
+        load_channels(path, axes=ALL)
+
+
+@pytest.mark.parametrize("save", [save_npz, *MATLAB])
+def test_choice_of_array(path, save):
+    save(path, {"fc": 2.4e9, "snr": np.arange(9.0), "note": "lab", "H": H})
+    assert_array_equal(load_channels(path, axes=ALL), H)
+    save(path, {"G": H[0], "H": H})
+    for variable in (None, "K"):
+        with pytest.raises(ValueError, match=r"'G' \(4, 2, 3\), 'H' \(5, 4, 2, 3\)"):
+            load_channels(path, axes=ALL, variable=variable)
+    assert_array_equal(load_channels(path, axes=ALL, variable="H"), H)
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_parts_packed_as_different_types_are_exact(path, order):
+    real = element(5, struct.pack(order + "i", 123456789), order)
+    imag = element(9, struct.pack(order + "d", 0.1), order)
+    path.write_bytes(mat_file(matrix(0x806, (1, 1), real, imag, order=order), order))
+    assert load_channels(path, axes="user").item() == 123456789 + 0.1j
+
+
+@pytest.mark.parametrize("scale", [1e-5, 1e-200])
+def test_weak_channels_warn_and_normalize(path, scale):
+    save_npy(path, {"H": H * scale})
+    with pytest.warns(UserWarning, match="normalize=True") as caught:
+        load_channels(path, axes=ALL)
+    assert caught[0].filename == __file__
+    expected = H / np.sqrt(np.mean(abs(H) ** 2))
+    assert_allclose(load_channels(path, axes=ALL, normalize=True), expected)
+
+
+@pytest.mark.parametrize(
+    ("array", "arguments", "error", "message"),
+    [
+        (H, {"axes": "user antenna"}, ValueError, r"shape \(5, 4, 2, 3\).*names 2"),
+        (H[0], {}, ValueError, "names 4"),
+        (H, {"axes": "users"}, ValueError, "draw, relay, user, antenna"),
+        (H, {"axes": "user user"}, ValueError, "repeats"),
+        (H, {"axes": None}, TypeError, "axes"),
+        (H, {"variable": "H"}, ValueError, "leave out variable="),
+        (H, {"normalize": "no"}, TypeError, "normalize"),
+        (H, {"decimal": ","}, ValueError, "is for text"),
+        (H, {"delimiter": "::"}, ValueError, "delimiter must"),
+        (H, {"header_rows": -1}, ValueError, "header_rows must"),
+        (H[:0], {}, ValueError, "empty"),
+        (0 * H, {"normalize": True}, ValueError, "every gain is 0"),
+        (np.array([1, np.nan]), {"axes": "user"}, ValueError, r"\(0, 0, 1, 0\) is nan"),
+        (np.array(["1"]), {"axes": "user"}, ValueError, "no array of numbers"),
+        (np.array([print], object), {"axes": "user"}, ValueError, "pickle"),
+    ],
+)
+def test_refusals(path, array, arguments, error, message):
+    save_npy(path, {"H": array})
+    with pytest.raises(error, match=message):
+        load_channels(path, **{"axes": ALL, **arguments})
+
+
+def test_foreign_files(tmp_path):
+    (tmp_path / "text.NPY").write_text("1,2")
+    with zipfile.ZipFile(tmp_path / "book.xlsx", "w") as book:
+        book.writestr("sheet.xml", "")
+    h5py.File(tmp_path / "plain.h5", "w").close()
+    savemat(tmp_path / "old.mat", {"H": np.eye(2)}, format="4")
+    savemat(tmp_path / "sparse.mat", {"H": sparse.eye(2)})
+    messages = {
+        "text.NPY": "not a .npy",
+        "book.xlsx": "save as CSV",
+        "plain.h5": "not MATLAB's",
+        "old.mat": "version 4",
+        "sparse.mat": r"full\(H\)",
+        "": "a folder",
+    }
+    for name, message in messages.items():
+        with pytest.raises(ValueError, match=message):
+            load_channels(tmp_path / name, axes="user antenna")
+    with pytest.raises(FileNotFoundError):
+        load_channels(tmp_path / "absent.mat", axes="user")
+
+
+@pytest.mark.parametrize("save", [save_npy, save_npz, *MATLAB])
+def test_truncated_files(path, save):
+    save(path, {"H": H})
+    data = path.read_bytes()
+    for length in (20, 130, 200, len(data) // 2, len(data) - 1):
+        path.write_bytes(data[:length])
+        with pytest.raises(ValueError, match="truncated"):
+            load_channels(path, axes=ALL)
+
+
+@pytest.mark.filterwarnings("ignore:the channels' mean power")
+@pytest.mark.parametrize("save", [save_v6, save_v7])
+def test_every_damaged_byte_of_a_mat_file(path, save):
+    small = H[:2, :1, :1, :1]
+    save(path, {"s": {"C": cell_array(small)}})
+    data = path.read_bytes()
+    for at in range(128, len(data)):
+        path.write_bytes(data[:at] + bytes([data[at] ^ 0x49]) + data[at + 1 :])
+        try:
+            loaded = load_channels(path, axes=ALL)
+        except ValueError as error:
+            assert str(error).startswith(str(path))
+        else:
+            # Only compressed data have a checksum.
+            assert loaded.shape == small.shape and (save is save_v6 or (loaded == small).all())
+
+
+def huge_npy():
+    header = io.BytesIO()
+    fields = {"descr": "<f8", "fortran_order": False, "shape": (20_000, 20_000)}
+    np.lib.format.write_array_header_1_0(header, fields)
+    return header.getvalue()
+
+
+@pytest.mark.parametrize("kind", ["npy", "npz", "v7", "v7 cells", "v7.3", "v7.3 cells"])
+def test_size_limit_is_checked_before_anything_is_allocated(path, kind):
+    payload = bytes(20_000_000)
+    if kind == "npy":
+        path.write_bytes(huge_npy())
+    elif kind == "npz":
+        with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            archive.writestr("H.npy", huge_npy() + payload)
+    elif kind in ("v7", "v7 cells"):
+        inner = matrix(6, (20_000, 1_000 if "cells" in kind else 20_000), element(2, payload))
+        packed = zlib.compress(matrix(1, (20, 1), inner) if "cells" in kind else inner, 1)
+        path.write_bytes(mat_file(struct.pack("<II", 15, len(packed)) + packed))
+    else:
+        with create_v73(path) as file:
+            if "cells" in kind:
+                cell = file.create_dataset("#refs#/a", (20_000, 1_000), float)
+                file["C"] = np.array([[cell.ref] * 20], h5py.ref_dtype)
+                file["C"].attrs["MATLAB_class"] = np.bytes_("cell")
+            else:
+                file.create_dataset("H", (20_000, 20_000), float)
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match="limit of 200,000,000"):
+            load_channels(path, axes="user antenna")
+        assert tracemalloc.get_traced_memory()[1] < 5_000_000
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("kind", ["link", "storage", "virtual"])
+def test_other_files_are_not_followed(path, tmp_path, kind):
+    other = str(tmp_path / "other.mat")
+    save_v73(other, {"H": np.eye(2)})
+    with create_v73(path) as file:
+        if kind == "link":
+            file["H"] = h5py.ExternalLink(other, "H")
+        elif kind == "storage":
+            file.create_dataset("H", (2, 2), "u1", external=[(other, 0, 4)])
+        else:
+            layout = h5py.VirtualLayout((2, 2), float)
+            layout[:] = h5py.VirtualSource(other, "H", (2, 2))
+            file.create_virtual_dataset("H", layout)
+    with pytest.raises(ValueError, match="not followed"):
+        load_channels(path, axes="user antenna")

@@ -1,0 +1,27 @@
+"""What the destination does with its equations: linear algebra modulo a prime."""
+
+import numpy as np
+
+from cmfkit._checks import IntArray
+
+
+def solve(ecvs: IntArray, equations: IntArray, p: int) -> IntArray:
+    """The w with Σₗ ecvs[k, l] · w[l] ≡ equations[k] (mod p), for ECVs independent modulo p.
+
+    `ecvs` is (L, L); `equations` and w are (L, ...), with entries from 0 to p − 1.
+    """
+    messages = inverse(ecvs, p) @ equations.reshape(len(ecvs), -1)
+    return (messages % p).reshape(equations.shape)
+
+
+def inverse(A: IntArray, p: int) -> IntArray:
+    """A⁻¹ modulo p, by Gauss-Jordan elimination on [A I]."""
+    L = len(A)
+    rows = np.hstack([A % p, np.identity(L, np.int64)])
+    for k in range(L):
+        pivot = k + rows[k:, k].argmax()  # any nonzero entry will do, as nothing is rounded
+        row = rows[pivot] * pow(int(rows[pivot, k]), -1, p) % p
+        rows[pivot] = rows[k]
+        rows = (rows - rows[:, k, None] * row) % p
+        rows[k] = row
+    return rows[:, L:]

@@ -72,3 +72,7 @@ def gaussian(rng, shape, field="real"):
     if field == "real":
         return rng.standard_normal(shape)
     return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+
+
+def standard_error(row, name):
+    return (row[f"{name}_high"] - row[f"{name}_low"]) / (2 * 1.96)

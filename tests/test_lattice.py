@@ -178,7 +178,7 @@ def test_rank_survives_a_determinant_that_the_first_prime_divides():
 def test_the_floor_is_a_floor(seed, n, columns):
     lattices = Lattices.of_inverse(20 * np.random.default_rng(seed).normal(size=(50, n, columns)))
     for problem in KZ, MINIMA:
-        assert (lattices.floor() <= lattices.search(problem, n)[1].max(axis=1) * (1 + 1e-9)).all()
+        assert (lattices.floor <= lattices.search(problem, n)[1].max(axis=1) * (1 + 1e-9)).all()
 
 
 @given(seeds, st.integers(1, 3))

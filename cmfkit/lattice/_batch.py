@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
@@ -67,6 +67,7 @@ class Lattices:
             _search.count_dual(*data, items[part], radii, counts[part])
         return counts
 
+    @cached_property
     def floor(self) -> FloatArray:
         """A squared length that some Gram-Schmidt vector of any n independent vectors reaches.
 

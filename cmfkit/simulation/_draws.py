@@ -1,0 +1,102 @@
+"""Where the random numbers come from.
+
+Every stream is keyed by (seed, chunk, purpose, relay). So a chunk is the same wherever and
+whenever it runs, and a network of M relays is the first M of any larger one.
+
+Checkpoints rely on these keys and on the chunk sizes. Changing either needs a new format version.
+"""
+
+import hashlib
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cmfkit import _checks
+from cmfkit._checks import Array, FloatArray
+from cmfkit.channels import draw_fading, real_size
+from cmfkit.lattice._batch import pieces
+from cmfkit.simulation._model import ChannelFunction, Model, field_of
+
+FADING, ERROR, LINK, OWN, IMPORTANCE = range(5)
+
+
+class Block(NamedTuple):
+    """The draws of a few frames, with the relay as the first axis."""
+
+    H: Array  # (relays, frames, users, antennas)
+    error: Array | None  # the ε of Eq. 64, of the same shape
+    link_power: dict[float, FloatArray]  # for each q: (relays, frames)
+
+
+def stream(seed: int, chunk: int, purpose: int, relay: int = 0) -> np.random.Generator:
+    key = np.random.SeedSequence(seed, spawn_key=(chunk, purpose, relay))
+    return np.random.Generator(np.random.SFC64(key))
+
+
+def _entries(model: Model) -> int:
+    """The size of one relay's largest real matrix."""
+    return model.equations * max(model.equations, real_size(model.antennas, model.field))
+
+
+def chunk_size(model: Model, own_channels: bool) -> int:
+    """Frames a chunk: some hundredths of a second of work a relay.
+
+    Only a user's own channels, which come a whole chunk at a time, let the relays count.
+    """
+    frames = min(2**13, 2**17 // _entries(model), 2 ** (20 - model.equations // 2))
+    if own_channels:
+        frames = min(frames, 2**19 // (_entries(model) * model.relays))
+    return max(frames, 1)
+
+
+def call_function(
+    function: ChannelFunction, model: Model, seed: int, chunk: int, frames: int
+) -> Array:
+    """One chunk of draws from a user's function, checked against the model."""
+    shape = (frames, model.relays, model.users, model.antennas)
+    H = function(stream(seed, chunk, OWN), shape)
+    H = _checks.numbers("what the channels function returned", H, allow_complex=True)
+    if H.shape != shape:
+        raise ValueError(f"the channels function returned shape {H.shape} when asked for {shape}")
+    if field_of(H) != model.field:
+        raise ValueError(
+            f"the channels function returned a {field_of(H)} array, but field is {model.field!r}; "
+            f"pass field={field_of(H)!r}"
+        )
+    return H
+
+
+def digest(H: Array | None) -> str:
+    """What a checkpoint knows a chunk of a user's channels by; empty for Gaussian fading."""
+    return "" if H is None else hashlib.sha256(np.ascontiguousarray(H).data).hexdigest()[:32]
+
+
+def blocks(
+    models: Sequence[Model], seed: int, chunk: int, frames: int, own: Array | None
+) -> Iterator[tuple[slice, Block]]:
+    """All that `models` need of one chunk, in blocks small enough for the processor's cache.
+
+    Streams run on from block to block, so the size of a block does not affect the draws.
+    """
+    model, relays = models[0], max(model.relays for model in models)
+
+    def streams(purpose: int, needed: bool = True) -> list[np.random.Generator]:
+        return [stream(seed, chunk, purpose, relay) for relay in range(relays if needed else 0)]
+
+    def gaussian(rngs: list[np.random.Generator], count: int) -> Array:
+        dtype = complex if model.field == "complex" else float
+        H = np.empty((relays, count, model.users, model.antennas), dtype)
+        for rng, part in zip(rngs, H, strict=True):
+            draw_fading(rng, part)
+        return H
+
+    fading = streams(FADING, own is None)
+    errors = streams(ERROR, any(model.estimation_error for model in models))
+    links = {q: streams(LINK) for q in {model.nakagami for model in models} - {math.inf}}
+    for part in pieces(frames, 2**17 // (_entries(model) * relays)):
+        count = part.stop - part.start
+        H = gaussian(fading, count) if own is None else own[part].swapaxes(0, 1)
+        powers = {q: np.array([rng.gamma(q, 1 / q, count) for rng in links[q]]) for q in links}
+        yield part, Block(H, gaussian(errors, count) if errors else None, powers)

@@ -1,0 +1,128 @@
+"""`outage`: as many draws as each row needs, from the best estimator that applies."""
+
+import math
+import os
+import warnings
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from cmfkit import _checks
+from cmfkit.analysis import link_outage, network_outage
+from cmfkit.simulation import _importance
+from cmfkit.simulation._chunks import Job, Tallies, check_channels, plan
+from cmfkit.simulation._model import ChannelFunction, Model, read_models
+from cmfkit.simulation._runner import Runner
+from cmfkit.simulation._tally import Interval, Tally, count_interval
+
+RESULTS = ["trials", "outage", "outage_low", "outage_high", "converged", "estimator"]
+
+
+def outage(
+    *,
+    method: str | Iterable[str] = "successive",
+    users: int | Iterable[int] | None = None,
+    relays: int | Iterable[int] | None = None,
+    antennas: int | Iterable[int] | None = None,
+    snr_db: float | Iterable[float],
+    target_rate: float | Iterable[float] = 1.0,
+    nakagami: float | Iterable[float | None] | None = None,
+    feedback: bool | Iterable[bool] = False,
+    estimation_error: float | Iterable[float] = 0.0,
+    receiver: str | Iterable[str] = "mismatched",
+    field: str | Iterable[str] | None = None,
+    rtol: float = 0.05,
+    max_trials: int = 10_000_000,
+    seed: int = 0,
+    channels: ArrayLike | ChannelFunction | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """P(sum rate < target_rate), to a set relative accuracy, even where it is too small to count.
+
+    The arguments are those of `simulate`, with two in place of `trials`. A row stops once its 95%
+    interval's half-width is at most `rtol` times its estimate, or else at `max_trials`, with
+    `converged` false and a warning. An array of channels is used once, whole.
+
+    The table has the model's columns, `trials`, `outage`, `outage_low`, `outage_high`,
+    `converged` and `estimator`, which is one of:
+
+        "importance"  One relay's outage by importance sampling, made into the network's by
+                      Eqs. 55, 58 and 62. `trials` counts draws of that relay.
+        "count"       Whole frames, counted. It serves original CMF, estimation error, your own
+                      channels, and targets above 7 bits a real equation for two users or more.
+
+    >>> table = outage(users=4, antennas=4, snr_db=60)
+    >>> f"{table.outage[0]:.0e}", table.estimator[0]
+    ('9e-14', 'importance')
+    """
+    models, own = read_models(locals())
+    seed, runner = _checks.whole("seed", seed, 0), Runner(workers, executor, checkpoint, progress)
+    most = _checks.whole("max_trials", max_trials)
+    if _checks.number("rtol", rtol) <= 0:
+        raise ValueError(f"rtol must be positive, not {rtol}")
+    if any(model.target_rate == 0 for model in models):
+        raise ValueError("target_rate must be positive: no frame falls short of 0")
+    least, most = (len(own), len(own)) if isinstance(own, np.ndarray) else (0, most)
+    waiting: dict[Job, set[Model]] = {}
+    for model in models:
+        waiting.setdefault(_job(model, own is None), set()).add(model)
+    check_channels(own, waiting, seed)
+    totals, results = dict.fromkeys(waiting, Tally()), {}
+    merged: Counter[Job] = Counter()
+
+    def too_soon(index: int) -> bool:
+        """Most rows need few chunks, so run no further ahead than they have already come."""
+        return any(index > 2 * merged[job] for job in waiting)
+
+    def merge(tallies: Tallies) -> int:
+        before = len(results)
+        for job in waiting.keys() & tallies:  # a chunk may have been begun before its job ended
+            tally = totals[job] = totals[job].merge(tallies[job])
+            merged[job] += 1
+            for model in list(waiting[job]) if tally.frames >= least else ():
+                p, low, high = _interval(model, job, tally)
+                converged = p > 0 and (high - low) / 2 <= rtol * p
+                if converged or tally.frames == most:
+                    results[model] = tally.frames, p, low, high, converged, job.estimator
+                    waiting[job].remove(model)
+            if not waiting[job]:
+                del waiting[job]
+        return len(results) - before
+
+    runner.run(plan(waiting, most, seed, own, too_soon), merge, len(set(models)))
+    rows = [(*model, *results[model]) for model in models]
+    table = pd.DataFrame(rows, columns=[*Model._fields, *RESULTS])
+    if short := int((~table["converged"]).sum()):
+        remedy = "supply more channels" if least else "raise max_trials"
+        warnings.warn(
+            f"{short} of {len(table)} rows did not converge to rtol={rtol} in {most:,} trials. Read "
+            f"their outage_low and outage_high, not outage; for a tighter answer, {remedy}.",
+            stacklevel=2,
+        )
+    return table
+
+
+def _job(model: Model, gaussian: bool) -> Job:
+    """The draws that serve a row. Rows that differ only beyond the relay share one job."""
+    if gaussian and _importance.applies(model):
+        relay = model._replace(relays=1, nakagami=math.inf, feedback=False, receiver="mismatched")
+        return Job("importance", relay)
+    return Job("count", model)
+
+
+def _interval(model: Model, job: Job, tally: Tally) -> Interval:
+    if job.estimator == "count":
+        return count_interval(tally.outages, tally.frames)
+    relay = _importance.relay_outage(job.model, tally)
+    link = link_outage(model.snr_db, model.target_rate / model.equations, model.nakagami)
+    # The composition rises with the relay's outage, so it maps the interval's ends to its own.
+    p, low, high = network_outage(relay, model.relays, link=link, feedback=model.feedback).tolist()
+    smallest = float(np.finfo(float).tiny)
+    return (p, low, high) if p >= smallest else (0.0, 0.0, max(high, smallest))

@@ -1,0 +1,162 @@
+import shutil
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing
+
+import numpy as np
+import pandas as pd
+import pytest
+from oracles import DATA
+
+import cmfkit as cmf
+from cmfkit.simulation import _chunks, _importance
+
+RUN = {"users": 2, "antennas": 2, "relays": 2, "snr_db": [0, 10], "trials": 20_000}
+LONG = {**RUN, "trials": 1_500_000}
+posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX resource limits")
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "my run?.sqlite"
+
+
+@pytest.fixture
+def work(monkeypatch):
+    """The rows × frames of each piece of work that is really done."""
+    done, count, sample = [], _chunks._count, _importance.sample
+
+    def counting(models, chunk, own):
+        done.append(len(models) * chunk.frames)
+        return count(models, chunk, own)
+
+    monkeypatch.setattr(_chunks, "_count", counting)
+    monkeypatch.setattr(_importance, "sample", lambda *args: done.append(args[2]) or sample(*args))
+    return done
+
+
+@pytest.fixture(scope="module")
+def unbroken():
+    return cmf.simulate(**LONG)
+
+
+def query(path, sql):
+    with closing(sqlite3.connect(path, timeout=30)) as db:
+        return db.execute(sql).fetchone()[0]
+
+
+def start(path, before=""):
+    code = f"import cmfkit\n{before}\ncmfkit.simulate(**{LONG}, checkpoint={str(path)!r})"
+    return subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE, text=True)
+
+
+def test_more_trials_and_more_snrs_reuse_what_is_there(path, work):
+    first = cmf.simulate(**RUN, checkpoint=path)
+    work.clear()
+    assert cmf.simulate(**RUN, checkpoint=str(path)).equals(first)
+    assert not work
+    more = {**RUN, "snr_db": [0, 5, 10], "trials": 30_000}
+    table = cmf.simulate(**more, checkpoint=path)
+    assert sum(work) == 30_000 + 2 * (30_000 - 2 * 8192)
+    assert table.equals(cmf.simulate(**more))
+
+
+def test_outage_goes_on_to_a_tighter_tolerance(path, work):
+    model = {"users": 2, "antennas": 2, "snr_db": 40, "workers": 1}
+    loose = cmf.outage(**model, rtol=0.01, checkpoint=path)
+    saved = query(path, "SELECT sum(frames) FROM chunks")
+    tight = cmf.outage(**model, rtol=0.004, checkpoint=path)
+    assert loose.trials[0] <= saved < tight.trials[0]
+    assert sum(work) == query(path, "SELECT sum(frames) FROM chunks")
+    assert tight.equals(cmf.outage(**model, rtol=0.004))
+
+
+def test_other_models_seeds_and_channels_are_never_mixed_in(path, work):
+    def fading(rng, shape):
+        return rng.standard_normal(shape)
+
+    def same_but_in_the_last_chunk(rng, shape):
+        return fading(rng, shape) * (1 if shape[0] == 8192 else 2)
+
+    H = fading(np.random.default_rng(0), (20_000, 2, 2, 2))
+    edited = H.copy()
+    edited[-1] = 0
+    own = [{"channels": c} for c in (H, edited, fading, same_but_in_the_last_chunk)]
+    for change in {}, {"seed": 1}, {"target_rate": 2}, {"method": "extended"}, *own:
+        run = {**RUN, **change}
+        assert cmf.simulate(**run, checkpoint=path).equals(cmf.simulate(**run))
+    work.clear()
+    for change in own:
+        cmf.simulate(**RUN, **change, checkpoint=path)
+    assert not work
+
+
+def test_it_survives_kill_9(path, unbroken, work):
+    with start(path) as process:
+        while process.poll() is None and not (path.exists() and path.stat().st_size > 16384):
+            time.sleep(0.005)
+        process.kill()
+    assert cmf.simulate(**LONG, checkpoint=path).equals(unbroken)
+    assert 0 < sum(work) < 2 * LONG["trials"]
+
+
+@posix
+def test_it_survives_a_full_disk(path, unbroken, work):
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (22_000, 22_000))"
+    assert "Is the disk full?" in start(path, limit).communicate()[1]
+    assert cmf.simulate(**LONG, checkpoint=path).equals(unbroken)
+    assert 0 < sum(work) < 2 * LONG["trials"]
+
+
+def test_two_processes_share_a_file(path, unbroken, work):
+    for process in [start(path), start(path)]:
+        assert (process.communicate()[1], process.returncode) == ("", 0)
+    assert query(path, "PRAGMA integrity_check") == "ok"
+    assert cmf.simulate(**LONG, checkpoint=path).equals(unbroken)
+    assert not work
+
+
+@pytest.mark.parametrize("kind", ["text", "database", "newer", "truncated"])
+def test_other_files_are_refused_and_untouched(path, kind):
+    if kind == "text":
+        path.write_text("my notes")
+    elif kind == "truncated":
+        path.write_bytes((DATA / "checkpoint_v1.sqlite").read_bytes()[:5000])
+    else:
+        if kind == "newer":
+            shutil.copy(DATA / "checkpoint_v1.sqlite", path)
+        with closing(sqlite3.connect(path)) as db:
+            db.executescript("PRAGMA user_version = 2; CREATE TABLE notes (text)")
+    before = path.read_bytes()
+    cause = {"newer": "version 2", "truncated": "damaged"}.get(kind, "not a cmfkit checkpoint")
+    with pytest.raises(ValueError, match=cause):
+        cmf.simulate(**RUN, checkpoint=path)
+    assert (path.read_bytes(), list(path.parent.iterdir())) == (before, [path])
+
+
+def test_bad_paths(tmp_path):
+    with pytest.raises(ValueError, match="is a folder"):
+        cmf.simulate(**RUN, checkpoint=tmp_path)
+    with pytest.raises(FileNotFoundError, match="does not exist"):
+        cmf.simulate(**RUN, checkpoint=tmp_path / "no" / "run.sqlite")
+
+
+def version_1_runs(**options):
+    """The calls that wrote checkpoint_v1.sqlite. Between them they use every random stream."""
+    links = {"nakagami": [None, 1.5], "estimation_error": [0, 0.05], "field": ["real", "complex"]}
+    return [
+        cmf.simulate(method=["original", "successive"], **RUN, **links, **options),
+        cmf.simulate(**RUN, channels=lambda rng, shape: rng.random(shape), **options),
+        cmf.simulate(channels=np.arange(24.0).reshape(2, 2, 3, 2), snr_db=0, **options),
+        cmf.outage(users=[2, 5], antennas=2, snr_db=40, rtol=0.2, max_trials=5000, **options),
+    ]
+
+
+def test_a_version_1_file_opens_whole(path, work):
+    shutil.copy(DATA / "checkpoint_v1.sqlite", path)
+    stored = version_1_runs(checkpoint=path)
+    assert not work
+    for old, new in zip(stored, version_1_runs(), strict=True):
+        pd.testing.assert_frame_equal(old, new, rtol=1e-7, atol=0)

@@ -1,0 +1,105 @@
+"""Theorem 2 and Corollary 1, derived afresh from Eq. 25 and compared with the printed formulas."""
+
+import sympy as sp
+from sympy.polys.matrices import DomainMatrix
+
+from cmfkit.symbolic import _formulas, _points
+from cmfkit.symbolic._algebra import Point, Ratio
+from cmfkit.symbolic._check import Check
+
+
+def theorem_2(
+    users: int,
+    antennas: int,
+    step: int,
+    *,
+    b: sp.MatrixExpr | None = None,
+    beta: sp.MatrixExpr | None = None,
+) -> Check:
+    """Check that these b and β, and no others, minimise |b|² + |Gb + Aβ − a|² (Eq. 25).
+
+        b = (I + G̃ᵀG̃)⁻¹G̃ᵀa,   β = (AᵀA)⁻¹Aᵀ(a − Gb),   G̃ = FG,   F = I − A(AᵀA)⁻¹Aᵀ
+
+    G is L × N, a is L × 1, and A is L × (k − 1) at `step` k. Step 1 gives Eq. 12. Another `b`
+    (N × 1) or `beta` ((k − 1) × 1) is a sympy expression in matrix symbols named G, A and a.
+
+    >>> theorem_2(2, 1, step=2)
+    Theorem 2 holds (identity: L = 2, N = 1, k = 2, all G and all earlier ECVs)
+      ✓ the gradient of the noise vanishes at this b alone
+      ✓ and at this β alone
+    >>> G, a = sp.MatrixSymbol("G", 2, 1), sp.MatrixSymbol("a", 2, 1)
+    >>> bool(theorem_2(2, 1, step=1, b=(G.T * G).inv() * G.T * a))
+    False
+    """
+    _, N, k = size = _points.sizes(users, antennas, step)
+    paper = _formulas.printed(*size)
+    known = [paper["G"], paper["A"], paper["a"]]
+    b = _points.chosen("b", b, paper["b"], known)
+    beta = _points.chosen("beta", beta, paper["beta"], known)
+
+    def statements(point: Point) -> dict[str, bool]:
+        best, _ = minimise(point)
+        found_b, found_beta = (
+            Ratio(rows, best.bottom) for rows in (best.top[:N, :], best.top[N:, :])
+        )
+        parts = {
+            "the gradient of the noise vanishes at this b alone": found_b.equals(point.value(b))
+        }
+        if k > 1:
+            parts["and at this β alone"] = found_beta.equals(point.value(beta))
+        return parts
+
+    return _points.run("Theorem 2", size, statements)
+
+
+def corollary_1(users: int, antennas: int, step: int, *, Q_k: sp.MatrixExpr | None = None) -> Check:
+    """Check that the least |b|² + |Gb + Aβ − a|² is aᵀQₖa, with Qₖ = Fᵀ(I + G̃G̃ᵀ)⁻¹F (Eqs. 30, 31).
+
+    The symbols are those of `theorem_2`. Step 1 gives Eqs. 13 and 14. Another `Q_k` (L × L) is a
+    sympy expression in matrix symbols named G and A.
+
+    >>> corollary_1(2, 2, step=1)
+    Corollary 1 holds (identity: L = 2, N = 2, k = 1, all G)
+      ✓ the least noise over b and β is aᵀQₖa
+    >>> corollary_1(5, 3, step=4).kind
+    'sample'
+    """
+    size = _points.sizes(users, antennas, step)
+    paper = _formulas.printed(*size)
+    a, Q_k = paper["a"], _points.chosen("Q_k", Q_k, paper["Q_k"], [paper["G"], paper["A"]])
+
+    def statements(point: Point) -> dict[str, bool]:
+        claimed = point.value(a.T) * point.value(Q_k) * point.value(a)
+        return {"the least noise over b and β is aᵀQₖa": minimise(point)[1].equals(claimed)}
+
+    return _points.run("Corollary 1", size, statements)
+
+
+def minimise(point: Point) -> tuple[Ratio, Ratio]:
+    """The τ = (b, β) at which the gradient of Eq. 25's denominator vanishes, and its value there.
+
+    The denominator is a sum of squares of linear terms, so that point is its minimum.
+    """
+    G, A, a = (point.matrices[name] for name in "GAa")
+    whole = point.ratio(sp.Matrix.hstack(G, A, -a))
+    ring, *tau = sp.ring(f"tau:{G.cols + A.cols}", point.ring)
+    b, scale = (
+        tau[: G.cols],
+        ring.ground_new(whole.bottom),
+    )  # the scale clears a sample's denominators
+    mismatch = [
+        sum(x.mul_ground(c) for x, c in zip([*tau, ring.one], row, strict=True))
+        for row in whole.top.to_list()
+    ]
+    noise = sum([(scale * x) ** 2 for x in b] + [x**2 for x in mismatch], ring.zero)
+
+    def unscaled(rows: list[list[object]], over: int = 1) -> Ratio:
+        return Ratio(
+            DomainMatrix(rows, (len(rows), len(rows[0])), point.ring), over * whole.bottom**2
+        )
+
+    gradient = [noise.diff(x) for x in tau]  # it is hessian · τ + slope
+    hessian = unscaled([[entry.coeff(x) for x in tau] for entry in gradient])
+    best = hessian.inverse() * unscaled([[-entry.const()] for entry in gradient])
+    half_slope = unscaled([[entry.const() for entry in gradient]], over=2)
+    return best, unscaled([[noise.const()]]) + half_slope * best

@@ -1,0 +1,71 @@
+"""Where a claim about matrices is tried: at symbols if that is quick, and otherwise at samples."""
+
+import random
+from collections.abc import Callable
+
+import sympy as sp
+
+from cmfkit import _checks
+from cmfkit.symbolic._algebra import Point
+from cmfkit.symbolic._check import Check, Kind
+
+MAX_SIZE = 12
+SAMPLES = 3
+
+
+def sizes(users: int, antennas: int, step: int) -> tuple[int, int, int]:
+    """Check the arguments that give L, N and k."""
+    L = _checks.whole("users", users, 1, MAX_SIZE)
+    N = _checks.whole("antennas", antennas, 1, MAX_SIZE)
+    if (k := _checks.whole("step", step)) > L:
+        raise ValueError(f"step is {k}, but {L} users have only {L} equations")
+    return L, N, k
+
+
+def chosen(
+    name: str, formula: sp.MatrixExpr | None, printed: sp.MatrixExpr, known: list[sp.MatrixSymbol]
+) -> sp.MatrixExpr:
+    """The caller's `formula`, which may use the `known` symbols, or else the paper's."""
+    if formula is None:
+        return printed
+    if not isinstance(formula, sp.MatrixExpr):
+        raise TypeError(f"{name} must be a sympy matrix expression, not {formula!r:.60}")
+    if formula.shape != printed.shape:
+        raise ValueError(f"{name} has shape {formula.shape}; it must be {printed.shape}")
+    if not formula.free_symbols <= set(known):
+        listed = ", ".join(f"{symbol.name} {symbol.shape}" for symbol in known)
+        raise ValueError(f"{name} may hold only the matrix symbols {listed}")
+    return formula
+
+
+def run(
+    claim: str,
+    size: tuple[int, int, int],
+    statements: Callable[[Point], dict[str, bool]],
+    given: dict[str, sp.MatrixBase] | None = None,
+) -> Check:
+    """Try `statements` for all values of the matrices that are not `given`, or for a few."""
+    L, N, k = size
+    given = given or {}
+    shapes = {"G": (L, N), "A": (L, k - 1), "a": (L, 1), "w": (L - k + 1, 1), "t": (k - 1, 1)}
+    free = {name: shape for name, shape in shapes.items() if name not in given}
+    any_ecvs = k > 1 and "A" in free
+    kind: Kind
+    # Past these sizes the polynomials grow so fast that seconds become minutes.
+    if (L <= 3 and N * k <= 4) if any_ecvs else (L * N <= 9 and max(L, N) <= 4):
+        kind, scope = "identity", "all G and all earlier ECVs" if any_ecvs else "all G"
+        points = [{name: _symbols(name, shape) for name, shape in free.items()}]
+    else:
+        kind, scope, rng = "sample", f"{SAMPLES} random points", random.Random(0)
+        points = [{name: _draw(rng, shape) for name, shape in free.items()} for _ in range(SAMPLES)]
+    results = [statements(Point({**point, **given})) for point in points]
+    parts = tuple((text, all(result[text] for result in results)) for text in results[0])
+    return Check(claim, kind, f"L = {L}, N = {N}, k = {k}, {scope}", parts)
+
+
+def _symbols(name: str, shape: tuple[int, int]) -> sp.Matrix:
+    return sp.Matrix(*shape, lambda i, j: sp.Symbol(f"{name}_{i}_{j}"))
+
+
+def _draw(rng: random.Random, shape: tuple[int, int]) -> sp.Matrix:
+    return sp.Matrix(*shape, lambda i, j: sp.Rational(rng.randint(-9999, 9999), 1000))

@@ -1,0 +1,211 @@
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+import sympy as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sympy import Identity, Inverse
+
+import cmfkit as cmf
+from cmfkit import projected, symbolic
+from cmfkit.symbolic import _diversity, _formulas
+from cmfkit.symbolic._algebra import Point
+from cmfkit.symbolic._diversity import M, N, link, m, q, relay, x
+
+CHECKS = [symbolic.theorem_2, symbolic.corollary_1, symbolic.lemma_1, symbolic.schur_complement]
+IDENTITIES = [(2, 1, 1), (3, 3, 1), (2, 1, 2), (2, 2, 2), (3, 1, 2), (3, 1, 3), (3, 2, 2)]
+BOTH_KINDS = [(2, 2, 2), (4, 3, 3)]
+
+
+@pytest.mark.parametrize("check", CHECKS)
+@pytest.mark.parametrize("size", [*IDENTITIES, (4, 2, 4), (8, 5, 4)], ids=str)
+def test_section_iv_holds(check, size):
+    result = check(*size)
+    assert result, result
+    assert result.kind == ("identity" if size in IDENTITIES else "sample")
+
+
+@pytest.mark.parametrize(
+    ("decoded", "antennas", "kind"),
+    [
+        ([[2, 1]], 2, "identity"),
+        ([[1, 2, 3]], 2, "identity"),
+        ([[2, 4, 6], [1, 0, -5]], 1, "identity"),
+        ([[3, 1, -2, 5], [0, 7, 1, 1]], 2, "identity"),
+        ([[3, 1, -2, 5, 0, 1], [0, 7, 1, 1, 2, 2]], 4, "sample"),
+    ],
+)
+def test_theorem_3_holds(decoded, antennas, kind):
+    result = symbolic.theorem_3(decoded, antennas)
+    assert result, result
+    assert result.kind == kind
+
+
+def outcomes(check):
+    assert not check and "FAILS" in repr(check) and "✗" in repr(check)
+    return [holds for _, holds in check.parts]
+
+
+@pytest.mark.parametrize("size", BOTH_KINDS, ids=str)
+def test_theorem_2_rejects_a_wrong_term(size):
+    G, A, a, F = map(_formulas.printed(*size).get, "GAaF")
+    b = Inverse(Identity(G.cols) + G.T * F * G) * G.T * F * a
+    beta = Inverse(A.T * A) * A.T * (a - G * b)
+    assert symbolic.theorem_2(*size, b=b, beta=beta)
+    unprojected = Inverse(Identity(G.cols) + G.T * G) * G.T * F * a
+    assert outcomes(symbolic.theorem_2(*size, b=unprojected)) == [False, True]
+    wrong_sign = Inverse(A.T * A) * A.T * (a + G * b)
+    assert outcomes(symbolic.theorem_2(*size, beta=wrong_sign)) == [True, False]
+
+
+@pytest.mark.parametrize("check", CHECKS[1:])
+@pytest.mark.parametrize("size", BOTH_KINDS, ids=str)
+def test_a_wrong_q_k_is_rejected(check, size):
+    G, F = map(_formulas.printed(*size).get, "GF")
+    unprojected = F * Inverse(Identity(G.rows) + G * G.T) * F
+    assert not all(outcomes(check(*size, Q_k=unprojected)))
+
+
+def test_each_part_of_lemma_1_can_fail():
+    paper = _formulas.printed(2, 1, 2)
+    assert outcomes(symbolic.lemma_1(2, 1, 2, Q_k=Identity(2))) == [False, False, False]
+    assert outcomes(symbolic.lemma_1(2, 1, 2, Q_k=-paper["Q_k"])) == [True, False, False]
+    assert outcomes(symbolic.lemma_1(2, 1, 2, Q_k=sp.ZeroMatrix(2, 2))) == [True, False, True]
+
+
+def test_each_part_of_theorem_3_can_fail(monkeypatch):
+    decoded, paper = [[1, 2, 3]], _formulas.printed(3, 1, 2)
+    G, P = paper["G"], paper["P"]
+    C = Inverse(Identity(3) + G * G.T)
+    assert outcomes(symbolic.theorem_3(decoded, 1, Q_tilde=P.T * C * P)) == [1, 0, 1, 0]
+    with monkeypatch.context() as patch:
+        patch.setattr(_formulas, "printed", lambda *size: paper | {"Q_k": C})
+        assert outcomes(symbolic.theorem_3(decoded, 1)) == [1, 0, 0, 1]
+    # Independent columns of F, which reach only a part of the projected lattice.
+    columns = sp.ImmutableMatrix([[1, 0, 1], [0, 1, 2], [0, 0, 3]])
+    monkeypatch.setattr(projected, "_transform", lambda A: columns)
+    assert outcomes(symbolic.theorem_3(decoded, 1)) == [0, 1, 1, 1]
+
+
+def evaluated(formula, **matrices):
+    """By sympy's own matrix arithmetic, which shares nothing with the checks."""
+    if isinstance(formula, sp.MatrixSymbol):
+        return sp.ImmutableMatrix(matrices[formula.name])
+    if isinstance(formula, Identity):
+        return formula.as_explicit()
+    first, *rest = (evaluated(x, **matrices) if x.is_Matrix else x for x in formula.args)
+    if isinstance(formula, sp.Transpose):
+        return first.T
+    if isinstance(formula, sp.MatPow):
+        return first**formula.exp
+    return sum(rest, first) if isinstance(formula, sp.MatAdd) else math.prod(rest, start=first)
+
+
+@pytest.mark.parametrize(("L", "antennas"), [(2, 1), (3, 2), (4, 5)])
+def test_the_checked_formulas_are_those_that_the_numeric_code_runs(L, antennas):
+    G = np.random.default_rng(L).integers(-30, 31, (L, antennas))
+    found = cmf.compute(G)
+    for k, ecv in enumerate(found.ecvs):
+        paper = _formulas.printed(L, antennas, k + 1)
+        matrices = {"G": G, "A": found.ecvs[:k].T, "a": ecv}
+        b, Q_k = (np.array(evaluated(paper[n], **matrices), float) for n in ("b", "Q_k"))
+        assert b.ravel() == pytest.approx(found.b[k])
+        assert ecv @ Q_k @ ecv == pytest.approx(found.noise[k])
+        rate = cmf.computation_rate(G, ecv, decoded=found.ecvs[:k])
+        assert rate == pytest.approx(-0.5 * np.log2(ecv @ Q_k @ ecv))
+        if k:
+            beta = np.array(evaluated(paper["beta"], **matrices), float)
+            assert beta.ravel() == pytest.approx(found.beta[k, :k])
+            step = projected.step(G, decoded=found.ecvs[:k])
+            assert evaluated(paper["Q_tilde"], **matrices, P=step.P) == step.Q
+
+
+@settings(max_examples=15)
+@given(st.lists(st.fractions(-9, 9, max_denominator=5), min_size=6, max_size=6))
+def test_ratios_agree_with_sympy(entries):
+    G, value = sp.MatrixSymbol("G", 3, 2), sp.Matrix(3, 2, entries)
+    formula = Inverse(Identity(3) + 2 * G * G.T) * G - G * (Identity(2) + G.T * G) ** -2 / 3
+    wanted = (sp.eye(3) + 2 * value * value.T).inv() * value
+    wanted -= value * (sp.eye(2) + value.T * value).inv() ** 2 / 3
+    ratio = Point({"G": value}).value(formula)
+    assert ratio.top.to_Matrix() / int(ratio.bottom) == wanted
+
+
+@pytest.mark.parametrize("check", [symbolic.theorem_4, symbolic.theorem_5, symbolic.theorem_6])
+def test_diversity_theorems_hold(check):
+    assert check() and check().kind == "identity"
+
+
+def test_wrong_orders_are_rejected():
+    M, N, q = sp.symbols("M N q")
+    assert symbolic.theorem_6(order=sp.Min(M * q, M * N / 2))
+    assert not symbolic.theorem_4(order=M * N)
+    assert not symbolic.theorem_5(order=sp.Min(q, N / 2))
+    assert not symbolic.theorem_5(order=sp.Max(q, M * N / 2))
+    assert not symbolic.theorem_6(order=sp.Min(q, M * N / 2))
+    assert not symbolic.theorem_6(order=M * sp.Min(2 * q, N / 2))
+
+
+@pytest.mark.parametrize(
+    ("check", "name", "wrong"),
+    [
+        (symbolic.theorem_4, "IDEAL", M * relay),
+        (symbolic.theorem_5, "NO_FEEDBACK", link**M + (1 - link) * relay**M),
+        (symbolic.theorem_5, "NO_FEEDBACK", link - (1 - link) * relay**M),
+        (symbolic.theorem_5, "LINK_OUTAGE", sp.lowergamma(2 * q, q * x) / sp.gamma(2 * q)),
+        (symbolic.theorem_6, "LINK_OUTAGE", sp.lowergamma(q / 2, q * x) / sp.gamma(q / 2)),
+        (symbolic.theorem_6, "FEEDBACK_TERM", _diversity.FEEDBACK_TERM * link**m),
+    ],
+)
+def test_wrong_outage_formulas_are_rejected(monkeypatch, check, name, wrong):
+    monkeypatch.setattr(_diversity, name, wrong)
+    assert not all(outcomes(check()))
+
+
+@pytest.mark.parametrize(("relays", "antennas", "shape"), [(1, 1, 3.0), (3, 4, 0.7), (4, 3, 2.5)])
+def test_the_checked_outage_formulas_are_the_numeric_ones(relays, antennas, shape):
+    def value(formula):
+        values = {M: relays, N: antennas, q: shape, relay: 0.3, link: 0.2, x: (4**0.75 - 1) / 10}
+        return pytest.approx(float(formula.subs(values)))
+
+    assert cmf.link_outage(10, 0.75, shape) == value(_diversity.LINK_OUTAGE)
+    assert cmf.network_outage(0.3, relays) == value(_diversity.IDEAL)
+    assert cmf.network_outage(0.3, relays, link=0.2) == value(_diversity.NO_FEEDBACK)
+    total = sum(_diversity.FEEDBACK_TERM.subs(m, good) for good in range(relays + 1))
+    assert cmf.network_outage(0.3, relays, link=0.2, feedback=True) == value(total)
+    assert cmf.diversity_order(relays, antennas) == value(_diversity.IDEAL_ORDER)
+    for feedback, order in enumerate([_diversity.NO_FEEDBACK_ORDER, _diversity.FEEDBACK_ORDER]):
+        found = cmf.diversity_order(relays, antennas, nakagami=shape, feedback=feedback)
+        assert found == value(order)
+
+
+def test_a_check_is_frozen_and_needs_a_part_to_be_true():
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        symbolic.theorem_4().parts = ()
+    assert not symbolic.Check("nothing", "sample", "nowhere", ())
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: symbolic.theorem_2(2, 1, 3), "step is 3"),
+        (lambda: symbolic.lemma_1(13, 1, 1), "users.*limit of 12"),
+        (lambda: symbolic.corollary_1(2, 0, 1), "antennas"),
+        (lambda: symbolic.theorem_2(2, 1, 1, b="G"), "b must be a sympy matrix"),
+        (lambda: symbolic.theorem_2(2, 1, 1, b=Identity(2)), "b has shape"),
+        (lambda: symbolic.lemma_1(2, 1, 1, Q_k=sp.MatrixSymbol("H", 2, 2)), r"only.*G \(2, 1\)"),
+        (lambda: symbolic.lemma_1(2, 1, 1, Q_k=0.5 * Identity(2)), "must be exact"),
+        (
+            lambda: symbolic.lemma_1(2, 1, 2, Q_k=Inverse(_formulas.printed(2, 1, 2)["F"])),
+            "singular",
+        ),
+        (lambda: symbolic.theorem_3([[1, 2, 3], [2, 4, 6]], 1), "dependent"),
+        (lambda: symbolic.theorem_4(order="MN/2"), "order must be"),
+        (lambda: symbolic.theorem_5(order=sp.Symbol("L")), "order holds L"),
+    ],
+)
+def test_bad_input(call, cause):
+    with pytest.raises((ValueError, TypeError), match=cause):
+        call()

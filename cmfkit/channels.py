@@ -40,7 +40,7 @@ def _one_or_each(name: str, value: ArrayLike, count: int, what: str) -> FloatArr
     array = _checks.numbers(name, value)
     if array.shape not in ((), (1,), (count,)):
         raise ValueError(
-            f"{name} has shape {array.shape}; it must be one number, or {count}: one for each {what}"
+            f"{name} has shape {array.shape}; give one number, or one for each {what} ({count})"
         )
     return np.broadcast_to(array, count)
 

@@ -1,4 +1,4 @@
-"""Moves every control of every widget. It is run inside each notebook's kernel, after the last cell."""
+"""Moves every control of every widget. It runs in each notebook's kernel, after the last cell."""
 
 
 def sweep(explorer):

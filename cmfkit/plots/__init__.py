@@ -2,7 +2,19 @@
 
 from cmfkit.plots._curves import plot
 from cmfkit.plots._export import export
+from cmfkit.plots._lattices import draw_ellipses, draw_projection, draw_shadows
 from cmfkit.plots._network import draw_network
 from cmfkit.plots._style import COLOURS, MARKERS, legend, use_style
 
-__all__ = ["COLOURS", "MARKERS", "draw_network", "export", "legend", "plot", "use_style"]
+__all__ = [
+    "COLOURS",
+    "MARKERS",
+    "draw_ellipses",
+    "draw_network",
+    "draw_projection",
+    "draw_shadows",
+    "export",
+    "legend",
+    "plot",
+    "use_style",
+]

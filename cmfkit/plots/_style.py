@@ -4,6 +4,7 @@ from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
+from matplotlib.rcsetup import cycler
 
 # From the colour-blind safe palette of Okabe and Ito. The first three belong to the methods.
 COLOURS = {
@@ -33,7 +34,7 @@ def use_style() -> None:
             "figure.figsize": SIZE,
             "figure.dpi": 100,
             "figure.constrained_layout.use": True,
-            "axes.prop_cycle": mpl.rcsetup.cycler(color=plain),
+            "axes.prop_cycle": cycler(color=plain),
             "axes.grid": True,
             "axes.axisbelow": True,
             "axes.spines.top": False,

@@ -21,7 +21,7 @@ def _worst(noise: FloatArray) -> FloatArray:
 
 
 class Relays:
-    """All relays of a block at one SNR and one estimation error. Arrays are (relays, frames, ...)."""
+    """The relays of a block at one SNR and estimation error. Arrays are (relays, frames, ...)."""
 
     def __init__(self, block: Block, model: Model) -> None:
         self.block, self.model, self.shape = block, model, block.H.shape[:2]
@@ -104,7 +104,7 @@ class Relays:
         return tuple(x.reshape(*self.shape, *x.shape[1:]) for x in (ecvs, reported, achieved))
 
     def _lattices(self, factor: float) -> tuple[FloatArray, Lattices]:
-        """The matrices that relays believe in, `factor` times their estimate, and their lattices."""
+        """What the relays believe, `factor` times their estimate, and its lattices."""
         if factor not in self.lattices:
             G, variance = self.G, self.model.estimation_error
             if variance and self.block.error is not None:

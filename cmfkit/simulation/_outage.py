@@ -74,7 +74,8 @@ def outage(
     for model in models:
         waiting.setdefault(_job(model, own is None), set()).add(model)
     check_channels(own, waiting, seed)
-    totals, results = dict.fromkeys(waiting, Tally()), {}
+    totals = dict.fromkeys(waiting, Tally())
+    results: dict[Model, tuple[Any, ...]] = {}
     merged: Counter[Job] = Counter()
 
     def too_soon(index: int) -> bool:
@@ -102,8 +103,8 @@ def outage(
     if short := int((~table["converged"]).sum()):
         remedy = "supply more channels" if least else "raise max_trials"
         warnings.warn(
-            f"{short} of {len(table)} rows did not converge to rtol={rtol} in {most:,} trials. Read "
-            f"their outage_low and outage_high, not outage; for a tighter answer, {remedy}.",
+            f"{short} of {len(table)} rows did not converge to rtol={rtol} in {most:,} trials. "
+            f"Read their outage_low and outage_high, not outage; for a tighter answer, {remedy}.",
             stacklevel=2,
         )
     return table

@@ -34,7 +34,8 @@ class Runner:
                 f"executor must be a concurrent.futures.Executor or a Dask Client, "
                 f"not {executor!r:.60}"
             )
-        self.executor, self.path = executor, checkpoint
+        self.executor: Any = executor
+        self.path = checkpoint
         self.progress = _checks.flag("progress", progress)
         self.name = uuid.uuid4().hex
         self.store: Checkpoint | None = None
@@ -43,7 +44,7 @@ class Runner:
     def run(
         self, chunks: Iterator[Chunk | None], merge: Callable[[Tallies], int], total: int
     ) -> None:
-        """Call `merge` on each chunk's tallies, in order. It returns its progress out of `total`."""
+        """Call `merge` on each chunk's tallies, in order. It returns its share of `total`."""
         with ExitStack() as stack:
             if self.path is not None:
                 self.store = Checkpoint(self.path)

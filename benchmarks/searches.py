@@ -49,7 +49,7 @@ def pari_noise(Q, matrix):
 
 # For each L: the channels in the batch, and the ratio aimed for.
 KZ_SIZES = {4: (4000, 60), 8: (2000, 25), 16: (500, 12), 32: (60, 3)}
-MINIMA_SIZES = {4: (2000, 200), 8: (600, 200), 16: (100, 100), 32: (4, None)}
+MINIMA_SIZES = {4: (2000, 200), 8: (600, 200), 16: (100, 100), 32: (2, None)}
 CONTESTS = [
     ("successive", "fpylll", fpylll_task, fpylll_noise, KZ_SIZES),
     ("extended", "PARI", pari_task, pari_noise, MINIMA_SIZES),

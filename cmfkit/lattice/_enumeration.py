@@ -33,15 +33,15 @@ def advance(s: Record, k: int, top: int) -> None:
 
 
 @step
-def enumerate_ball(s: Record, low: int, outside: int, radius: float, most: int) -> int:
-    """Find vectors outside the span of b_0 ... b_(outside-1) that are shorter than `radius`.
+def enumerate_ball(s: Record, low: int, start: int, stop: int, radius: float, most: int) -> int:
+    """Find vectors shorter than `radius` whose last nonzero coefficient is in range(start, stop).
 
     Lengths are squared, and measured away from b_0 ... b_(low-1); v and -v count as one.
     Returns how many were found, and lists the first of them in `s.found` and `s.lengths`.
     With `most` = 1 that is the shortest of all. Otherwise the walk gives up at `most` vectors.
     """
     count = 0
-    for top in range(outside, s.n):  # the place of the last nonzero coefficient
+    for top in range(start, stop):  # the place of the last nonzero coefficient
         if s.norms[top] >= radius:
             continue
         for j in range(low, top + 1):

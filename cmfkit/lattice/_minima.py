@@ -1,100 +1,64 @@
-"""Successive minima, by two exact routes: one is quick, and the other always applies."""
-
-import math
+"""Successive minima by changes of basis: one way is quick, and the other always applies."""
 
 import numpy as np
 
 from cmfkit._checks import FloatArray, IntArray
 from cmfkit.lattice._enumeration import SHORTER, enumerate_ball
-from cmfkit.lattice._jit import Record, step
-from cmfkit.lattice._rank import PRIME, is_independent
-from cmfkit.lattice._reduction import insert, lll, squared_length
+from cmfkit.lattice._jit import Record, inline_step, step
+from cmfkit.lattice._reduction import insert, lll, squared_length, store, subtract, swap
+
+
+@inline_step
+def sink(s: Record, k: int, lengths: FloatArray) -> int:
+    """Move b_k down past every longer vector, and return its new place."""
+    while k > 0 and lengths[k] < lengths[k - 1]:
+        swap(s, k)
+        lengths[k], lengths[k - 1] = lengths[k - 1], lengths[k]
+        k -= 1
+    return k
 
 
 @step
-def store(s: Record, which: int, k: int, vectors: IntArray, lengths: FloatArray) -> None:
-    """Write out found vector `which` as minimum k."""
+def minima_as_basis(s: Record, vectors: IntArray, lengths: FloatArray) -> bool:
+    """Shorten and sort the basis until it holds the minima. False if that would break the basis.
+
+    Each b_j before b_k is the shortest vector whose last nonzero coefficient is at j. Once that
+    holds for all, and they are sorted, nothing outside the span of b_0 ... b_(j-1) beats b_j.
+    """
+    for k in range(s.n):
+        lengths[k] = squared_length(s, k)
+        sink(s, k, lengths)
+    k = np.int64(1)
+    while k < s.n:
+        if enumerate_ball(s, np.int64(0), k, k + 1, lengths[k] * SHORTER, np.int64(1)):
+            if s.found[0, k] != 1:
+                return False
+            for j in range(k):
+                subtract(s, k, j, -s.found[0, j])
+            lengths[k] = s.lengths[0]
+        k = sink(s, k, lengths) + 1
+    for k in range(s.n):
+        store(s, k, vectors[k])
+    return True
+
+
+@step
+def store_found(s: Record, which: int, k: int, vectors: IntArray, lengths: FloatArray) -> None:
+    """Write out found vector `which` as minimum k, by way of the spare row of the basis."""
     lengths[k] = s.lengths[which]
     for j in range(s.n):
-        vectors[k, j] = 0
+        s.basis[s.n, j] = 0.0
     for i in range(s.n):
-        x = s.found[which, i]
-        if x != 0:
+        if s.found[which, i] != 0:
             for j in range(s.n):
-                vectors[k, j] += int(x * s.basis[i, j])
-
-
-@step
-def spanned(s: Record, rank: int) -> int:
-    """How many of b_0, b_1, ... lie in the span of the echelon: its pivots 0, 1, ... say so."""
-    pivots, count = 0, 0
-    for i in range(rank):
-        pivots |= 1 << s.pivots[i]
-    while pivots >> count & 1:
-        count += 1
-    return count
-
-
-@step
-def pick_from_list(
-    s: Record, count: int, covered: float, rank: int, vectors: IntArray, lengths: FloatArray
-) -> int:
-    """Add to the first `rank` minima from the vectors found, shortest first; return the new rank.
-
-    Vectors shorter than `covered` were considered before.
-    """
-    new = 0
-    for i in range(count):  # an insertion sort
-        if s.lengths[i] >= covered:
-            place = new
-            while place > 0 and s.lengths[s.queue[place - 1]] > s.lengths[i]:
-                s.queue[place] = s.queue[place - 1]
-                place -= 1
-            s.queue[place] = i
-            new += 1
-    for place in range(new):
-        for j in range(s.n):
-            s.echelon[rank, j] = s.found[s.queue[place], j]
-        if is_independent(s, rank, np.int64(PRIME)):
-            store(s, s.queue[place], rank, vectors, lengths)
-            rank += 1
-            if rank == s.n:
-                break
-    return rank
-
-
-@step
-def minima_from_one_ball(s: Record, vectors: IntArray, lengths: FloatArray) -> bool:
-    """List a ball large enough to hold all the minima. False if too much else lies in it."""
-    longest, defect, log_det = 0.0, 1.0, 0.0
-    for k in range(s.n):
-        length = squared_length(s, k)
-        longest = max(longest, length)
-        defect *= length / s.norms[k]
-        log_det += math.log(s.norms[k])
-    # The minima span a sublattice of index sqrt(defect) or less. While that is below the prime,
-    # they are independent modulo the prime too.
-    if defect > 0.25 * PRIME * PRIME:
-        return False
-    # Begin with the ball whose volume would hold 1.5 n pairs of points, and keep doubling it.
-    half = s.n / 2
-    growth = math.exp(math.log(2) / half)
-    radius = math.exp((log_det / 2 + math.log(3 * s.n) + math.lgamma(half + 1)) / half) / math.pi
-    rank, covered = np.int64(0), np.float64(0)
-    while rank < s.n:
-        radius = min(radius, longest * (1 + 1e-9))  # that ball holds a whole basis
-        count = enumerate_ball(s, np.int64(0), spanned(s, rank), radius, s.n * s.n)
-        if count == s.n * s.n:
-            return False
-        rank = pick_from_list(s, count, covered, rank, vectors, lengths)
-        covered = radius
-        radius *= growth
-    return True
+                s.basis[s.n, j] += s.found[which, i] * s.basis[i, j]
+    store(s, s.n, vectors[k])
 
 
 @step
 def minima_one_by_one(s: Record, delta: float, vectors: IntArray, lengths: FloatArray) -> None:
     """Search once for each minimum. Before step k, b_0 ... b_(k-1) span the earlier ones."""
+    lll(s, np.int64(0), s.n, delta)
     for k in range(s.n):
         s.lengths[0] = np.inf
         for i in range(k, s.n):  # the basis vector to beat
@@ -103,8 +67,8 @@ def minima_one_by_one(s: Record, delta: float, vectors: IntArray, lengths: Float
                 s.lengths[0] = length
                 for j in range(s.n):
                     s.found[0, j] = j == i
-        enumerate_ball(s, np.int64(0), k, s.lengths[0] * SHORTER, np.int64(1))
-        store(s, np.int64(0), k, vectors, lengths)
+        enumerate_ball(s, np.int64(0), k, s.n, s.lengths[0] * SHORTER, np.int64(1))
+        store_found(s, np.int64(0), k, vectors, lengths)
         insert(s, k)
         lll(s, np.int64(0), k + 1, delta)
         lll(s, k + 1, s.n, delta)

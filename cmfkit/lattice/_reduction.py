@@ -1,5 +1,7 @@
 """Changes of basis that keep the Gram-Schmidt data up to date, and LLL."""
 
+import math
+
 import numpy as np
 
 from cmfkit._checks import FloatArray, IntArray
@@ -20,7 +22,8 @@ def subtract(s: Record, k: int, j: int, q: float) -> None:
 def size_reduce(s: Record, k: int) -> None:
     """Afterwards |mu[k, j]| <= 1/2 for every j < k."""
     for j in range(k - 1, -1, -1):
-        if abs(s.mu[k, j]) > 0.5:
+        # In a short basis, subtracting zero costs less than a branch that is guessed wrong.
+        if s.n <= 6 or abs(s.mu[k, j]) > 0.5:
             subtract(s, k, j, np.rint(s.mu[k, j]))
 
 
@@ -98,3 +101,14 @@ def squared_length(s: Record, k: int) -> float:
     for j in range(k):
         length += s.mu[k, j] * s.mu[k, j] * s.norms[j]
     return length
+
+
+@inline_step
+def store(s: Record, k: int, vector: IntArray) -> None:
+    """Write out b_k or -b_k, whichever has its first nonzero entry positive."""
+    lead = 0.0
+    for j in range(s.n - 1, -1, -1):
+        lead = s.basis[k, j] if s.basis[k, j] != 0 else lead
+    sign = math.copysign(1.0, lead)
+    for j in range(s.n):
+        vector[j] = sign * s.basis[k, j]

@@ -3,31 +3,23 @@
 import numpy as np
 
 from cmfkit._checks import Array, FloatArray, IntArray
+from cmfkit.lattice._ball import minima_from_one_ball
 from cmfkit.lattice._enumeration import SHORTER, enumerate_ball
-from cmfkit.lattice._jit import Record, kernel, step
-from cmfkit.lattice._minima import minima_from_one_ball, minima_one_by_one
-from cmfkit.lattice._reduction import insert, lll, load, size_reduce
+from cmfkit.lattice._jit import Record, inline_step, kernel, step
+from cmfkit.lattice._minima import minima_as_basis, minima_one_by_one
+from cmfkit.lattice._reduction import insert, lll, load, size_reduce, store
 
 LLL, KZ, MINIMA = range(3)
+FEW = 14  # past this many dimensions, one list of vectors is quicker than many short searches
 
 
-@step
+@inline_step
 def kz_step(s: Record, k: int, delta: float) -> None:
     """Make b*_k a shortest vector of the lattice as projected away from b_0 ... b_(k-1)."""
-    if enumerate_ball(s, k, k + 1, s.norms[k] * SHORTER, np.int64(1)):
+    if enumerate_ball(s, k, k + 1, s.n, s.norms[k] * SHORTER, np.int64(1)):
         insert(s, k)
+        size_reduce(s, k)
         lll(s, k + 1, s.n, delta)
-    size_reduce(s, k)
-
-
-@step
-def make_leading_entries_positive(vectors: IntArray) -> None:
-    for k in range(vectors.shape[0]):
-        sign = 0
-        for j in range(vectors.shape[1]):
-            if sign == 0 and vectors[k, j] != 0:
-                sign = 1 if vectors[k, j] > 0 else -1
-            vectors[k, j] *= sign
 
 
 @kernel
@@ -51,17 +43,18 @@ def search(
         load(s, mu, norms, order, items[i])
         lll(s, np.int64(0), s.n, delta)
         if problem == MINIMA:
-            # In a few dimensions the separate searches are so short that a list cannot beat them.
-            if s.n < 6 or not minima_from_one_ball(s, vectors[i], lengths[i]):
+            if s.n <= FEW:
+                done = minima_as_basis(s, vectors[i], lengths[i])
+            else:
+                done = minima_from_one_ball(s, vectors[i], lengths[i])
+            if not done:
                 minima_one_by_one(s, delta, vectors[i], lengths[i])
         else:
             for k in range(lengths.shape[1]):
                 if problem == KZ:
                     kz_step(s, k, delta)
                 lengths[i, k] = s.norms[k]
-                for j in range(s.n):
-                    vectors[i, k, j] = s.basis[k, j]
-        make_leading_entries_positive(vectors[i])
+                store(s, k, vectors[i, k])
 
 
 @step
@@ -91,10 +84,10 @@ def count_dual(
     counts: IntArray,
 ) -> None:
     """Count the pairs ±d in each dual lattice whose squared length is below each radius."""
-    s = work[0]
+    s, zero = work[0], np.int64(0)
     for i in range(len(items)):
         load(s, mu, norms, order, items[i])
-        lll(s, np.int64(0), s.n, np.float64(0.99))
+        lll(s, zero, s.n, np.float64(0.99))
         dualise(s)
         for r in range(len(radii)):
-            counts[i, r] = enumerate_ball(s, np.int64(0), np.int64(0), radii[r], np.int64(2**62))
+            counts[i, r] = enumerate_ball(s, zero, zero, s.n, radii[r], np.int64(2**62))

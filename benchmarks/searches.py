@@ -58,16 +58,18 @@ CONTESTS = [
 
 def contest(scheme, task, noise, L, count):
     """Microseconds a channel for us and for the peer."""
-    G = cmf.gains(np.random.default_rng(L).standard_normal((count, L, L)), 20)
+    G, others = cmf.gains(np.random.default_rng(L).standard_normal((2, count, L, L)), 20)
     Q = np.linalg.inv(np.identity(L) + G @ G.swapaxes(1, 2))
     Q, answers = (Q + Q.swapaxes(1, 2)) / 2, []
     expected = cmf.compute(G, scheme).noise
 
     def ours():
-        cmf.compute(G, scheme)  # the peers repeat their call too, so both run with warm caches
+        # The peers' many calls warm their caches. Other channels do so for us, without teaching
+        # the processor which way the timed searches will branch.
+        cmf.compute(others, scheme)
         return lambda: cmf.compute(G, scheme)
 
-    rounds = 1 if (scheme, L) == ("extended", 32) else 7
+    rounds = 1 if (scheme, L) == ("extended", 32) else 15
     times = best_times(ours, lambda: task(Q, answers), rounds=rounds)
     np.testing.assert_allclose(list(map(noise, Q, answers)), expected, rtol=1e-5)
     return [1e6 * time / count for time in times]

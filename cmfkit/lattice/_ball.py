@@ -75,6 +75,6 @@ def minima_from_one_ball(s: Record, vectors: IntArray, lengths: FloatArray) -> b
         if count == s.n * s.n:
             return False
         rank = pick_from_list(s, count, covered, rank, vectors, lengths)
-        covered = radius
+        covered = np.float64(radius)
         radius *= growth
     return True

@@ -27,7 +27,7 @@ def pieces(count: int, size: int) -> Iterator[slice]:
 
 def _plain(array: Array) -> Array:
     # Any other layout, or a read-only array, would make numba compile the kernel again.
-    return np.require(array, requirements="CAWE")
+    return np.require(np.asarray(array), requirements=("C", "A", "W"))
 
 
 @dataclass(frozen=True)

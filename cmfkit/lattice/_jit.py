@@ -52,7 +52,10 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wra
 
 
 def step(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function that only other compiled functions call."""
+    """Compile a function that only other compiled functions call.
+
+    Pass it np.int64(0), not 0: numba compiles a step again for each literal that it is given.
+    """
     return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)
 
 
@@ -80,7 +83,7 @@ class _Notice(event.Listener):
         if not self.given and module.startswith(f"{__package__}."):
             self.given = True
             print(
-                "cmfkit: compiling the lattice searches for this machine (some 10 s; "
+                "cmfkit: compiling the lattice searches for this machine (10 to 20 s; "
                 "the result is cached for later runs).",
                 file=sys.stderr,
             )

@@ -28,7 +28,7 @@ def minima_as_basis(s: Record, vectors: IntArray, lengths: FloatArray) -> bool:
     for k in range(s.n):
         lengths[k] = squared_length(s, k)
         sink(s, k, lengths)
-    k = np.int64(1)
+    k = np.int64(1)  # type: ignore[assignment]
     while k < s.n:
         if enumerate_ball(s, np.int64(0), k, k + 1, lengths[k] * SHORTER, np.int64(1)):
             if s.found[0, k] != 1:

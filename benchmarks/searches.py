@@ -49,7 +49,7 @@ def pari_noise(Q, matrix):
 
 # For each L: the channels in the batch, and the ratio aimed for.
 KZ_SIZES = {4: (4000, 60), 8: (2000, 25), 16: (500, 12), 32: (60, 3)}
-MINIMA_SIZES = {4: (2000, 200), 8: (600, 200), 16: (100, 100), 32: (2, None)}
+MINIMA_SIZES = {4: (4000, 200), 8: (2000, 200), 16: (100, 100), 32: (2, None)}
 CONTESTS = [
     ("successive", "fpylll", fpylll_task, fpylll_noise, KZ_SIZES),
     ("extended", "PARI", pari_task, pari_noise, MINIMA_SIZES),
@@ -69,7 +69,7 @@ def contest(scheme, task, noise, L, count):
         cmf.compute(others, scheme)
         return lambda: cmf.compute(G, scheme)
 
-    rounds = 1 if (scheme, L) == ("extended", 32) else 15
+    rounds = 1 if (scheme, L) == ("extended", 32) else 11
     times = best_times(ours, lambda: task(Q, answers), rounds=rounds)
     np.testing.assert_allclose(list(map(noise, Q, answers)), expected, rtol=1e-5)
     return [1e6 * time / count for time in times]

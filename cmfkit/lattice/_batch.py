@@ -1,6 +1,7 @@
 """The Python side of the kernels: it allocates for them, and calls them in short pieces."""
 
 import math
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -25,6 +26,22 @@ def pieces(count: int, size: int) -> Iterator[slice]:
         yield slice(start, min(start + size, count))
 
 
+def _aligned(record: np.dtype) -> Array:
+    """Room for one record, starting on a cache line so that no vector of lanes straddles two."""
+    room = np.empty(record.itemsize + 64, np.uint8)
+    return room[-room.ctypes.data % 64 :][: record.itemsize].view(record)
+
+
+class _Scratch(threading.local):
+    """Each thread's workspaces. They are kept, since fresh memory is slow at its first touch."""
+
+    def __init__(self) -> None:
+        self.work, self.block = _aligned(WORKSPACE), _aligned(_factor.BLOCK)
+
+
+_scratch = _Scratch()
+
+
 def _plain(array: Array) -> Array:
     # Any other layout, or a read-only array, would make numba compile the kernel again.
     return np.require(np.asarray(array), requirements=("C", "A", "W"))
@@ -44,7 +61,7 @@ class Lattices:
         count, n, _ = G.shape
         mu, norms = np.empty((count, n, n)), np.empty((count, n))
         order = np.empty((count, n), np.int64)
-        _factor.factor(np.empty(1, _factor.BLOCK), _plain(G), mu, norms, order)
+        _factor.factor(_scratch.block, _plain(G), mu, norms, order)
         return cls(mu, norms, order)
 
     def search(
@@ -54,7 +71,7 @@ class Lattices:
         count, n = self.norms.shape
         items = np.arange(count, dtype=np.int64) if items is None else items
         vectors, lengths = np.empty((len(items), size, n), np.int64), np.empty((len(items), size))
-        data = np.empty(1, WORKSPACE), self.mu, self.norms, self.order
+        data = _scratch.work, self.mu, self.norms, self.order
         for part in self._pieces(len(items)):
             _search.search(*data, items[part], problem, delta, vectors[part], lengths[part])
         return vectors, lengths
@@ -62,7 +79,7 @@ class Lattices:
     def count_dual(self, items: IntArray, radii: FloatArray) -> IntArray:
         """How many pairs ±d of each dual lattice have a squared length below each radius."""
         counts = np.empty((len(items), len(radii)), np.int64)
-        data = np.empty(1, WORKSPACE), self.mu, self.norms, self.order
+        data = _scratch.work, self.mu, self.norms, self.order
         for part in self._pieces(len(items)):
             _search.count_dual(*data, items[part], radii, counts[part])
         return counts
@@ -108,7 +125,7 @@ def running_ranks(vectors: IntArray, modulus: int | None = None) -> IntArray:
         while 30.9 * len(primes) <= bits:
             primes.append(_prime_below(primes[-1]))
     ranks = np.zeros((count, m), np.int64)
-    work, vectors = np.empty(1, WORKSPACE), _plain(vectors)
+    work, vectors = _scratch.work, _plain(vectors)
     for prime in primes:
         for part in pieces(count, 2**23 // (max(m, 1) * n * n)):
             _rank.running_ranks(work, vectors[part], prime, ranks[part])

@@ -20,7 +20,7 @@ BLOCK = np.dtype(
         ("t", "f8", (N, N, LANES)),
         ("d", "f8", (N, LANES)),
         ("g", "f8", (N, LANES)),  # what is left of the column being folded in
-        ("place", "i8", (N, LANES)),  # where each row of G goes
+        ("place", "u8", (N, LANES)),  # where each row of G goes; unsigned indices are quicker
         ("weight", "f8", (LANES,)),
         ("cos", "f8", (LANES,)),
         ("sin", "f8", (LANES,)),
@@ -30,22 +30,21 @@ BLOCK = np.dtype(
 
 
 @step
-def sort_rows(s: Record, G: FloatArray, first: int, lanes: int) -> None:
+def sort_rows(s: Record, G: FloatArray) -> None:
     """Place long rows of G first: their unit vectors tend to be short, which saves LLL swaps."""
-    n = G.shape[1]
-    for v in range(lanes):
-        for i in range(n):
-            power = 0.0
-            for j in range(G.shape[2]):
-                power += G[first + v, i, j] * G[first + v, i, j]
-            s.d[i, v] = power
-            s.place[i, v] = 0
+    lanes, n, columns = G.shape
+    for i in range(n):
+        for v in range(LANES):
+            s.d[i, v], s.place[i, v] = 0.0, 0
+        for j in range(columns):
+            for v in range(lanes):
+                s.d[i, v] += G[v, i, j] * G[v, i, j]
     for i in range(n):
         for j in range(i):
             for v in range(LANES):
                 longer = s.d[i, v] > s.d[j, v]
                 s.place[j, v] += longer
-                s.place[i, v] += 1 - longer
+                s.place[i, v] += not longer
 
 
 @step
@@ -81,29 +80,37 @@ def invert(s: Record, n: int) -> None:
                 s.t[i, j, v] = -s.t[i, j, v]
 
 
+@step
+def factor_block(
+    s: Record, G: FloatArray, mu: FloatArray, norms: FloatArray, order: IntArray
+) -> None:
+    """The work of `factor` for up to LANES matrices."""
+    lanes, n, columns = G.shape
+    sort_rows(s, G)
+    for i in range(n):
+        for v in range(LANES):
+            s.d[i, v], s.g[i, v] = 1.0, 0.0
+        for j in range(i):
+            for v in range(LANES):
+                s.t[i, j, v] = 0.0
+    for column in range(columns):
+        for i in range(n):
+            for v in range(lanes):
+                s.g[s.place[i, v], v] = G[v, i, column]
+        fold_in(s, n)
+    invert(s, n)
+    for i in range(n):
+        for v in range(lanes):
+            order[v, s.place[i, v]] = i
+            norms[v, i] = 1 / s.d[i, v]
+        for j in range(i):
+            for v in range(lanes):
+                mu[v, i, j] = s.t[i, j, v]
+
+
 @kernel
 def factor(work: Array, G: FloatArray, mu: FloatArray, norms: FloatArray, order: IntArray) -> None:
     """For each G[item], fill in the Gram-Schmidt data of the unit vectors taken in `order`."""
-    s = work[0]
-    count, n, columns = G.shape
-    for first in range(0, count, LANES):
-        lanes = min(LANES, count - first)
-        sort_rows(s, G, first, lanes)
-        for i in range(n):
-            for v in range(LANES):
-                s.d[i, v], s.g[i, v] = 1.0, 0.0
-            for j in range(i):
-                for v in range(LANES):
-                    s.t[i, j, v] = 0.0
-        for column in range(columns):
-            for i in range(n):
-                for v in range(lanes):
-                    s.g[s.place[i, v], v] = G[first + v, i, column]
-            fold_in(s, n)
-        invert(s, n)
-        for v in range(lanes):
-            for i in range(n):
-                order[first + v, s.place[i, v]] = i
-                norms[first + v, i] = 1 / s.d[i, v]
-                for j in range(i):
-                    mu[first + v, i, j] = s.t[i, j, v]
+    for first in range(0, len(G), LANES):
+        part = slice(first, first + LANES)
+        factor_block(work[0], G[part], mu[part], norms[part], order[part])

@@ -17,7 +17,6 @@ POOL = N * N
 # One record holds all that a search needs, so a step takes one pointer and allocates nothing.
 WORKSPACE = np.dtype(
     [
-        ("n", "i8"),
         # The current basis b_0 ... b_(n-1), and its Gram-Schmidt vectors b*_k.
         ("basis", "f8", (N + 1, N)),  # row k: the integer entries of b_k; floats are exact to 2^53
         ("mu", "f8", (N, N)),  # b_k = b*_k + sum over j < k of mu[k, j] b*_j
@@ -35,6 +34,7 @@ WORKSPACE = np.dtype(
         # Rows in echelon form modulo a prime, and the pivot column of each.
         ("echelon", "i8", (N, N)),
         ("pivots", "i8", (N,)),
+        ("n", "i8"),  # the dimension; last, so that the rows above start on cache lines
     ],
     align=True,
 )

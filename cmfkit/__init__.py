@@ -28,6 +28,7 @@ _HOMES = {
     "network_outage": "analysis",
     "NestedCode": "coding",
     "transmit": "coding",
+    "Transmission": "coding",
     "simulate": "simulation",
     "outage": "simulation",
     "required_snr": "tables",
@@ -37,12 +38,18 @@ _MODULES = ("baselines", "lattice", "plots", "projected", "symbolic", "widgets")
 __all__ = ["lattice", *_HOMES]
 
 if TYPE_CHECKING:  # for editors and type checkers, which cannot follow __getattr__
+    from cmfkit import baselines as baselines
     from cmfkit import lattice as lattice
+    from cmfkit import plots as plots
+    from cmfkit import projected as projected
+    from cmfkit import symbolic as symbolic
+    from cmfkit import widgets as widgets
     from cmfkit.analysis import diversity_order as diversity_order
     from cmfkit.analysis import link_outage as link_outage
     from cmfkit.analysis import network_outage as network_outage
     from cmfkit.channels import gains as gains
     from cmfkit.coding import NestedCode as NestedCode
+    from cmfkit.coding import Transmission as Transmission
     from cmfkit.coding import transmit as transmit
     from cmfkit.computing import Equations as Equations
     from cmfkit.computing import compute as compute

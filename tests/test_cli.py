@@ -11,7 +11,7 @@ def test_lab_copies_but_never_over_a_file(tmp_path, monkeypatch):
     (tmp_path / "01_system_model.ipynb").write_text("my notes")
     cli.main(["lab", str(tmp_path), "--port", "9999"])
     assert (tmp_path / "01_system_model.ipynb").read_text() == "my notes"
-    assert len(list(tmp_path.glob("*.ipynb"))) == 13
+    assert len(list(tmp_path.glob("*.ipynb"))) == len(cli._notebooks()) >= 13
     assert "--LabApp.default_url=/lab/tree/00_start_here.ipynb" in launches[0]
     assert launches[0][-2:] == ["--port", "9999"]
 

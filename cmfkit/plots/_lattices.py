@@ -64,15 +64,18 @@ def draw_projection(ax: Any, ecv: ArrayLike) -> None:
     ax.plot(*points.T, "o", color=COLOURS["grey"], markersize=3.5, label="integer vectors $a$")
     ax.plot(*shadows.T, "o", color="black", markersize=3.5, label="their shadows $Fa$")
     ax.plot(*np.outer(a, [0, 1]), "D-", color=COLOURS["amber"], markevery=[1], label="decoded ECV")
-    ax.set(xlabel="$a_1$", ylabel="$a_2$", xticks=range(-2, 3), yticks=range(-2, 3))
     if L == 2:
+        ax.set(xlabel="$a_1$", ylabel="$a_2$", xticks=range(-2, 3), yticks=range(-2, 3))
+        ax.set_aspect("equal")
         ax.plot(*np.outer(plane, [-3, 3]), color=COLOURS["sky"], linewidth=6, alpha=0.4, zorder=0)
     else:
         corners = 1.7 * np.array([[[-1, -1], [-1, 1]], [[1, -1], [1, 1]]]) @ plane
         ax.plot_surface(*corners.T, color=COLOURS["sky"], alpha=0.25, shade=False)
-        ax.set(zlabel="$a_3$", zticks=range(-2, 4))
-        ax.view_init(elev=14, azim=np.degrees(np.arctan2(a[1], a[0])) - 62)
-    ax.set_aspect("equal")
+        ax.view_init(elev=18, azim=np.degrees(np.arctan2(a[1], a[0])) - 78)
+        ax.set_box_aspect(np.ptp([ax.get_xlim(), ax.get_ylim(), ax.get_zlim()], axis=1), zoom=1.5)
+        ax.set_axis_off()
+        for artist in *ax.lines, *ax.collections:
+            artist.set(clip_on=False, in_layout=False)
     ax.grid(False)
 
 

@@ -1,4 +1,7 @@
-"""Whole runs: a frame's cost, threads, rare events, start-up, growth with trials, and Ctrl-C."""
+"""Whole runs: a frame's cost, threads, rare events, start-up, growth with trials, and Ctrl-C.
+
+It needs Linux, for its reading of memory.
+"""
 
 import os
 import signal
@@ -11,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
-from timing import best_times, verdict
+from timing import timed, verdict
 
 import cmfkit as cmf
 
@@ -30,7 +33,7 @@ def python(code, **env):
     return time.perf_counter() - start, result.stdout.split()
 
 
-def frames_and_threads(frames=2**19):
+def frames_and_threads(frames=2**18):
     def draw(_=None):
         rng, out = np.random.default_rng(0), np.empty((2048, 64))
         for _ in range(frames // 2048):
@@ -42,11 +45,12 @@ def frames_and_threads(frames=2**19):
 
     run = partial(cmf.simulate, **NETWORK, trials=frames)
     calls = draw, draw_on_two_threads, partial(run, workers=1), partial(run, workers=2)
-    drawn, drawn_twice, one, two = best_times(*(lambda call=call: call for call in calls))
-    cost = f"{1e6 * one / frames:.2f} µs, {one / drawn:.1f} × drawing its 64 Gaussians"
-    report("A frame, L = M = N = 4, one thread", cost, "4 ×", one <= 4 * drawn)
-    report("Two threads against one", f"{one / two:.2f} ×", "1.7 ×", one >= 1.7 * two)
-    report("The same for numpy's drawing alone", f"{2 * drawn / drawn_twice:.2f} ×")
+    drawn, drawn_twice, one, two = timed(*(lambda call=call: call for call in calls))
+    cost, gain, ideal = np.median([one / drawn, one / two, 2 * drawn / drawn_twice], axis=1)
+    frame = f"{1e6 * np.median(one) / frames:.2f} µs, {cost:.1f} × drawing its 64 Gaussians"
+    report("A frame, L = M = N = 4, one thread", frame, "4 ×", cost <= 4)
+    report("Two threads against one", f"{gain:.2f} ×", "1.7 ×", gain >= 1.7)
+    report("The same for numpy's drawing alone", f"{ideal:.2f} ×")
 
 
 def rare_event():
@@ -68,11 +72,13 @@ def start_up():
 
 def growth(L, trials):
     run = f"cmfkit.simulate(**{NETWORK | {'users': L, 'antennas': L}}, trials=%d)"
-    timed = (
-        f"import resource, time\n{run % 1}\nstart = time.perf_counter()\n{run}\n"
-        "print(time.perf_counter() - start, resource.getrusage(0).ru_maxrss / 1024)"
+    code = (
+        f"import re, time\n{run % 1}\nstart = time.perf_counter()\n{run}\n"
+        # getrusage would report the peak of this process, which the child inherits.
+        "peak = re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1]\n"
+        "print(time.perf_counter() - start, int(peak) / 1024)"
     )
-    (t1, m1), (t2, m2) = (map(float, python(timed % n)[1]) for n in (trials, 10 * trials))
+    (t1, m1), (t2, m2) = (map(float, python(code % n)[1]) for n in (trials, 10 * trials))
     value = f"{t2 / t1:.1f} × the time; {m1:.0f} MB, then {m2:.0f} MB"
     report(f"Ten times {trials:,} trials, L = {L}", value, "500 MB", m2 < 500)
 

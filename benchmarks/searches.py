@@ -8,7 +8,7 @@ import os
 import numpy as np
 from cypari import pari
 from fpylll import BKZ, IntegerMatrix
-from timing import best_times, verdict
+from timing import timed, verdict
 
 import cmfkit as cmf
 
@@ -57,7 +57,7 @@ CONTESTS = [
 
 
 def contest(scheme, task, noise, L, count):
-    """Microseconds a channel for us and for the peer."""
+    """Medians of the microseconds a channel, for us and for the peer, and of their ratio."""
     G, others = cmf.gains(np.random.default_rng(L).standard_normal((2, count, L, L)), 20)
     Q = np.linalg.inv(np.identity(L) + G @ G.swapaxes(1, 2))
     Q, answers = (Q + Q.swapaxes(1, 2)) / 2, []
@@ -69,10 +69,10 @@ def contest(scheme, task, noise, L, count):
         cmf.compute(others, scheme)
         return lambda: cmf.compute(G, scheme)
 
-    rounds = 1 if (scheme, L) == ("extended", 32) else 11
-    times = best_times(ours, lambda: task(Q, answers), rounds=rounds)
+    rounds = 1 if (scheme, L) == ("extended", 32) else 15
+    times = timed(ours, lambda: task(Q, answers), rounds=rounds)
     np.testing.assert_allclose(list(map(noise, Q, answers)), expected, rtol=1e-5)
-    return [1e6 * time / count for time in times]
+    return *np.median(1e6 * times / count, axis=1), np.median(times[1] / times[0])
 
 
 if __name__ == "__main__":
@@ -84,7 +84,7 @@ if __name__ == "__main__":
     )
     for scheme, peer, task, noise, sizes in CONTESTS:
         for L, (count, aim) in sizes.items():
-            ours, theirs = contest(scheme, task, noise, L, count)
-            note = f"{aim}, {verdict(theirs / ours >= aim)}" if aim else ""
-            figures = f"{ours:,.2f} | {peer} | {theirs:,.0f} | {theirs / ours:,.1f}"
+            ours, theirs, ratio = contest(scheme, task, noise, L, count)
+            note = f"{aim}, {verdict(ratio >= aim)}" if aim else ""
+            figures = f"{ours:,.2f} | {peer} | {theirs:,.0f} | {ratio:,.1f}"
             print(f"| {scheme} | {L} | {figures} | {note} |", flush=True)

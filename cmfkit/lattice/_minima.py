@@ -18,7 +18,18 @@ def sink(s: Record, k: int, lengths: FloatArray) -> int:
     return k
 
 
-@step
+@inline_step
+def rivals_floor(s: Record, k: int) -> float:
+    """A floor under the squared length of any other vector that ends in a multiple of b_k."""
+    floor, above = 4 * s.norms[k], s.norms[k]
+    for j in range(k - 1, -1, -1):  # the last place at which the rival differs from b_k
+        m = abs(s.mu[k, j])
+        floor = min(floor, above + max(1 - m, 0.0) ** 2 * s.norms[j])
+        above += m * m * s.norms[j]
+    return floor
+
+
+@inline_step
 def minima_as_basis(s: Record, vectors: IntArray, lengths: FloatArray) -> bool:
     """Shorten and sort the basis until it holds the minima. False if that would break the basis.
 
@@ -30,7 +41,8 @@ def minima_as_basis(s: Record, vectors: IntArray, lengths: FloatArray) -> bool:
         sink(s, k, lengths)
     k = np.int64(1)  # type: ignore[assignment]
     while k < s.n:
-        if enumerate_ball(s, np.int64(0), k, k + 1, lengths[k] * SHORTER, np.int64(1)):
+        radius, zero, one = lengths[k] * SHORTER, np.int64(0), np.int64(1)
+        if rivals_floor(s, k) < radius and enumerate_ball(s, zero, k, k + 1, radius, one):
             if s.found[0, k] != 1:
                 return False
             for j in range(k):

@@ -16,7 +16,13 @@ FEW = 14  # past this many dimensions, one list of vectors is quicker than many 
 @inline_step
 def kz_step(s: Record, k: int, delta: float) -> None:
     """Make b*_k a shortest vector of the lattice as projected away from b_0 ... b_(k-1)."""
-    if enumerate_ball(s, k, k + 1, s.n, s.norms[k] * SHORTER, np.int64(1)):
+    radius, start, floor = s.norms[k] * SHORTER, k + 1, np.inf
+    if start < s.n:  # after LLL, no vector that ends in b_(k+1) is shorter than b_(k+1) itself
+        floor = s.norms[start] + s.mu[start, k] ** 2 * s.norms[k]
+        start += floor >= radius
+    for j in range(k + 2, s.n):
+        floor = min(floor, s.norms[j])
+    if floor < radius and enumerate_ball(s, k, start, s.n, radius, np.int64(1)):
         insert(s, k)
         size_reduce(s, k)
         lll(s, k + 1, s.n, delta)

@@ -62,10 +62,15 @@ def rare_event():
 
 def start_up():
     compute, simulate = "cmfkit.compute([[1]])", f"cmfkit.simulate(**{NETWORK}, trials=1)"
-    for name, code in ("compute", compute), ("simulate", simulate):
+    every = simulate.replace("trials=1", "trials=1, method=['original', 'extended']")
+    for name, code in (
+        ("`compute`", compute),
+        ("`simulate`", simulate),
+        ("use of every kernel", every),
+    ):
         with tempfile.TemporaryDirectory() as cache:
             cold = python(code, NUMBA_CACHE_DIR=cache)[0]
-        report(f"First `{name}` after installing", f"{cold:.1f} s", "20 s", cold <= 20)
+        report(f"First {name} after installing", f"{cold:.1f} s", "20 s", cold <= 20)
     warm = min(python(compute)[0] for _ in range(3))
     report("Later: start Python, import, `compute`", f"{warm:.2f} s", "1.5 s", warm <= 1.5)
 

@@ -13,9 +13,8 @@ from cmfkit._checks import Array, FloatArray, IntArray, largest
 from cmfkit._stopping import give_up_if_stopped
 from cmfkit.lattice import _factor, _projection, _rank, _search
 from cmfkit.lattice._jit import WORKSPACE
-from cmfkit.lattice._search import KZ as KZ
-from cmfkit.lattice._search import LLL as LLL
-from cmfkit.lattice._search import MINIMA as MINIMA
+
+LLL, KZ, MINIMA = range(3)
 
 
 def pieces(count: int, size: int) -> Iterator[slice]:
@@ -73,7 +72,11 @@ class Lattices:
         vectors, lengths = np.empty((len(items), size, n), np.int64), np.empty((len(items), size))
         data = _scratch.work, self.mu, self.norms, self.order
         for part in self._pieces(len(items)):
-            _search.search(*data, items[part], problem, delta, vectors[part], lengths[part])
+            if problem == MINIMA:
+                _search.minima(*data, items[part], delta, vectors[part], lengths[part])
+            else:
+                exact = problem == KZ
+                _search.reduce(*data, items[part], exact, delta, vectors[part], lengths[part])
         return vectors, lengths
 
     def count_dual(self, items: IntArray, radii: FloatArray) -> IntArray:
@@ -133,9 +136,14 @@ def running_ranks(vectors: IntArray, modulus: int | None = None) -> IntArray:
 
 
 @cache
-def compile_kernels() -> None:
-    """Compile or load every kernel now, on the calling thread, where Ctrl-C can stop it."""
+def compile_kernels(minima: bool = True) -> None:
+    """Compile or load the kernels now, on the calling thread, where Ctrl-C can stop it.
+
+    The one for the `minima` takes longest, and may be left out.
+    """
     lattices = Lattices.of_inverse(np.ones((1, 1, 1)))
     running_ranks(lattices.search(KZ, 1)[0])
     lattices.count_dual(np.zeros(1, np.int64), np.ones(1))
     project_out(np.ones((1, 1, 1)), 1, 1)
+    if minima:
+        lattices.search(MINIMA, 1)

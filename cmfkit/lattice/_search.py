@@ -1,4 +1,4 @@
-"""The compiled searches. Each takes a batch of factored lattices and begins with LLL."""
+"""The compiled searches. Each takes the `items` of a factored batch, and begins with LLL."""
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from cmfkit.lattice._jit import Record, inline_step, kernel, step
 from cmfkit.lattice._minima import minima_as_basis, minima_one_by_one
 from cmfkit.lattice._reduction import insert, lll, load, size_reduce, store
 
-LLL, KZ, MINIMA = range(3)
 FEW = 14  # past this many dimensions, one list of vectors is quicker than many short searches
 
 
@@ -29,38 +28,51 @@ def kz_step(s: Record, k: int, delta: float) -> None:
 
 
 @kernel
-def search(
+def reduce(
     work: Array,
     mu: FloatArray,
     norms: FloatArray,
     order: IntArray,
     items: IntArray,
-    problem: int,
+    exact: bool,
     delta: float,
     vectors: IntArray,
     lengths: FloatArray,
 ) -> None:
-    """Solve `problem` for the lattices `items`, giving as many vectors as the outputs hold.
-
-    `lengths` are squared: of the vectors for MINIMA, of their Gram-Schmidt vectors otherwise.
-    """
+    """The start of a KZ basis if `exact`, else an LLL basis, with squared Gram-Schmidt lengths."""
     s = work[0]
     for i in range(len(items)):
         load(s, mu, norms, order, items[i])
         lll(s, np.int64(0), s.n, delta)
-        if problem == MINIMA:
-            if s.n <= FEW:
-                done = minima_as_basis(s, vectors[i], lengths[i])
-            else:
-                done = minima_from_one_ball(s, vectors[i], lengths[i])
-            if not done:
-                minima_one_by_one(s, delta, vectors[i], lengths[i])
+        for k in range(lengths.shape[1]):
+            if exact:
+                kz_step(s, k, delta)
+            lengths[i, k] = s.norms[k]
+            store(s, k, vectors[i, k])
+
+
+@kernel
+def minima(
+    work: Array,
+    mu: FloatArray,
+    norms: FloatArray,
+    order: IntArray,
+    items: IntArray,
+    delta: float,
+    vectors: IntArray,
+    lengths: FloatArray,
+) -> None:
+    """The successive minima, with their squared lengths."""
+    s = work[0]
+    for i in range(len(items)):
+        load(s, mu, norms, order, items[i])
+        lll(s, np.int64(0), s.n, delta)
+        if s.n <= FEW:
+            done = minima_as_basis(s, vectors[i], lengths[i])
         else:
-            for k in range(lengths.shape[1]):
-                if problem == KZ:
-                    kz_step(s, k, delta)
-                lengths[i, k] = s.norms[k]
-                store(s, k, vectors[i, k])
+            done = minima_from_one_ball(s, vectors[i], lengths[i])
+        if not done:
+            minima_one_by_one(s, delta, vectors[i], lengths[i])
 
 
 @step

@@ -79,7 +79,6 @@ class Runner:
             return self.executor.get_executor(pure=False)
         if self.executor is not None:
             return self.executor
-        compile_kernels()
         pool = ThreadPoolExecutor(self.workers or _cores(), thread_name_prefix="cmfkit")
         # Not waiting: a user's function may be slow to return, and Ctrl-C must not be.
         stack.callback(pool.shutdown, wait=False)
@@ -97,6 +96,8 @@ class Runner:
             future: Result = Future()
             future.set_result(("", stored[""]))
             return future
+        if self.executor is None:
+            compile_kernels(any(job.model.method == "extended" for job in chunk.jobs))
         # As a partial, the chunk travels whole: Dask would take a plain argument apart.
         future = pool.submit(partial(evaluate, chunk, stored, self.name))
         self.running[future] = chunk

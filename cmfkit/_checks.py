@@ -66,6 +66,8 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
 
 def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
     """Return one integer from `low` to `high`; a whole float such as 1e6 passes."""
+    if not issubclass(type(value), Real):
+        raise TypeError(f"{name} must be one whole number, not {value!r:.60}")
     if not number(name, value, low, high).is_integer():
         raise ValueError(f"{name} must be a whole number, not {value}")
     return int(value)

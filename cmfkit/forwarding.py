@@ -21,7 +21,7 @@ METHODS = {"original": "standard", "extended": "extended", "successive": "succes
 class Frame:
     """What the destination gets from one use of the network. `forward` makes it.
 
-        sum_rate      (...)        bits in L + 1 slots; 0 after a rank failure
+        sum_rate      (...)        bits a use, scaled to L + 1 slots; 0 after a rank failure
         rank_failure  (...)        whether the equations were too few to solve
         slots         int          the slots used: M + 1 by original CMF, otherwise L + 1
         ecvs          (..., L, L)  the equations used, one a row; missing ones are 0
@@ -63,8 +63,8 @@ def forward(G: ArrayLike, method: str = "successive") -> Frame:
     ecvs, noise = equations.ecvs.reshape(-1, M * K, L), equations.noise.reshape(-1, M * K)
     used = equations_used(ecvs, noise, M, method)
     frames, missing = np.arange(len(used))[:, None], used < 0
-    slots = slot_count(method, users, M)
-    rate = sum_rate(worst_noise(noise, used), L) * ((users + 1) / slots)
+    slots, share = slots_and_share(method, users, M)
+    rate = sum_rate(worst_noise(noise, used), L) * share
     return Frame(
         sum_rate=rate.reshape(batch)[()],
         rank_failure=missing[:, -1].reshape(batch)[()],
@@ -74,9 +74,13 @@ def forward(G: ArrayLike, method: str = "successive") -> Frame:
     )
 
 
-def slot_count(method: str, users: int, relays: int) -> int:
-    """One slot for the users, then one for each relay (Std-FW) or each equation (Sel-FW)."""
-    return 1 + (relays if method == "original" else users)
+def slots_and_share(method: str, users: int, relays: int) -> tuple[int, float]:
+    """A frame's slots, and the factor that scales its sum rate to a frame of L + 1.
+
+    The users take one slot. Then each relay (Std-FW) or each equation (Sel-FW) takes one.
+    """
+    slots = 1 + (relays if method == "original" else users)
+    return slots, (users + 1) / slots
 
 
 def sum_rate(worst: FloatArray, equations: int) -> FloatArray:

@@ -1,7 +1,7 @@
 """Reading result tables: their curves, and where a curve crosses a level."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import numpy as np
@@ -25,23 +25,32 @@ MODEL_COLUMNS = (
     "receiver",
     "field",
 )
+RESULT_COLUMNS = ("trials", "sum_rate", "outage", "rank_failure", "converged", "estimator")
 
 
 def curve_columns(table: pd.DataFrame, x: str, y: str) -> list[str]:
-    """The columns that tell curves apart: the model's, and any of text that the user added."""
+    """The columns that tell curves apart: the model's, and labels that the user added.
+
+    Added text is a label. So are added numbers that cut curves into parts of two points or more,
+    which a quantity computed from each row does not.
+    """
     if not isinstance(table, pd.DataFrame):
         raise TypeError(f"table must be a DataFrame from simulate or outage, not {table!r:.60}")
     for name in x, y:
+        if not isinstance(name, Hashable):
+            raise TypeError(f"x and y must each name one column, not {name!r:.60}")
         if name not in table:
             raise ValueError(f"table has no column {name!r}; it has {list(table.columns)}")
     if table.empty:
         raise ValueError("table has no rows")
-    return [
-        name
-        for name in table
-        if name not in (x, y, "estimator")
-        and (name in MODEL_COLUMNS or not pd.api.types.is_numeric_dtype(table[name]))
-    ]
+    results = {f"{n}{edge}" for n in (x, y, *RESULT_COLUMNS) for edge in ("", "_low", "_high")}
+    others = [name for name in table if name not in results]
+    names = [n for n in others if n in MODEL_COLUMNS or not pd.api.types.is_numeric_dtype(table[n])]
+    for name in (name for name in others if name not in names):
+        parts = table.groupby([*names, name], dropna=False, observed=True)[x].nunique()
+        if parts.min() > 1:
+            names.append(name)
+    return names
 
 
 def curves(table: pd.DataFrame, x: str, y: str) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
@@ -55,7 +64,7 @@ def curves(table: pd.DataFrame, x: str, y: str) -> Iterator[tuple[dict[str, Any]
         if rows[x].duplicated().any():
             raise ValueError(
                 f"table has several results for one model and {x}; if it joins several runs, "
-                "tell them apart with a column of text, as in table.assign(run='first')"
+                "tell them apart with a label, as in table.assign(run='first')"
             )
         yield dict(zip(names, values, strict=True)), rows
 

@@ -102,3 +102,26 @@ def test_export_writes_only_when_asked(table, tmp_path, monkeypatch):
 def test_bad_input(table, call, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         call(table)
+
+
+def test_counted_and_sampled_rows_make_one_curve():
+    model = {"users": 2, "antennas": 2}
+    parts = cmf.simulate(**model, snr_db=[0, 5], trials=2000), cmf.outage(**model, snr_db=[10, 20])
+    (crossing,) = cmf.required_snr(pd.concat(parts), 0.15).snr_db
+    assert 5 < crossing < 10
+
+
+def test_a_numeric_label_separates_curves_but_a_derived_column_does_not():
+    first = pd.DataFrame({"snr_db": [0, 10], "outage": [0.1, 0.001], "K": 0})
+    table = pd.concat([first, first.assign(snr_db=[5, 15], K=10)])
+    table["power"] = 10 ** (table.snr_db / 10)
+    assert cmf.required_snr(table).snr_db.tolist() == pytest.approx([5, 10])
+    assert cmf.plot(table, style="points").get_legend_handles_labels()[1] == ["K = 0", "K = 10"]
+
+
+def test_plot_says_what_it_cannot_draw():
+    table = cmf.simulate(users=2, antennas=2, snr_db=5, nakagami=[1, 2, None], trials=500)
+    with pytest.warns(UserWarning, match="nakagami is inf"):
+        cmf.plot(table, x="nakagami")
+    with pytest.raises(TypeError, match="one column"):
+        cmf.plot(table, y=["outage", "sum_rate"])

@@ -1,6 +1,7 @@
 """A result table as curves with their 95% bands."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ AXIS_LABELS = {
     "target_rate": "target sum rate (bits)",
     "nakagami": "Nakagami parameter, $q$",
     "estimation_error": r"estimation error, $\sigma_e^2$",
-    "sum_rate": "mean sum rate (bits a frame)",
+    "sum_rate": "mean sum rate (bits a use)",
     "outage": "outage probability",
     "rank_failure": "probability of rank failure",
 }
@@ -50,8 +51,8 @@ def plot(
     """Draw column `y` of a result table against column `x`, and return the Axes.
 
     Each model gets a curve with its 95% band, in its method's colour, and the legend names only
-    what varies. A column of text that you add to the table also separates curves. Probabilities
-    go on a log axis, which leaves out points where no event was seen.
+    what varies. Probabilities go on a log axis, which leaves out points where no event was seen.
+    To compare runs, label them and join them: pd.concat([a.assign(K=0), b.assign(K=10)]).
 
     `style` is "line", "points" (with error bars, to lay over lines) or "both".
 
@@ -66,10 +67,13 @@ def plot(
     variants = list(dict.fromkeys(others))
     if ax is None:
         ax = plt.subplots(figsize=SIZE, layout="constrained")[1]
+    if table[x].isin([math.inf]).any():
+        warnings.warn(f"rows whose {x} is inf have no place on the axis", stacklevel=2)
+    overlay = style == "points" and len(ax.lines) > 0  # the lines beneath have the labels
     for (model, rows), other in zip(found, others, strict=True):
         look = _look(model.get("method"), variants.index(other), len(variants), "method" in varying)
         label = ", ".join(_describe(name, model[name]) for name in varying)
-        _draw(ax, rows, x, y, style, label, look)
+        _draw(ax, rows, x, y, style, None if overlay else label, look)
     if y in PROBABILITIES:
         if not any(np.isfinite(line.get_ydata()).any() for line in ax.lines):
             ax.set_ylim(1e-6, 1)
@@ -84,17 +88,23 @@ def plot(
 
 
 def _draw(
-    ax: Axes, rows: pd.DataFrame, x: str, y: str, style: str, label: str, look: dict[str, Any]
+    ax: Axes,
+    rows: pd.DataFrame,
+    x: str,
+    y: str,
+    style: str,
+    label: str | None,
+    look: dict[str, Any],
 ) -> None:
     xs, ys = rows[x].to_numpy(), rows[y].to_numpy(float)
     low, high = (np.asarray(rows.get(f"{y}_{edge}", ys), float) for edge in ("low", "high"))
     if y in PROBABILITIES:
-        if (ys == 0).all():
+        if label is not None and (ys == 0).all():
             label = f"{label} (none seen)".strip()
         ys, low, high = (np.where(ys > 0, values, np.nan) for values in (ys, low, high))
     if style == "points":
         ax.vlines(xs, low, high, color=look["color"], linewidth=1)
-        ax.plot(xs, ys, **{**look, "linestyle": "none", "markerfacecolor": "white"})
+        ax.plot(xs, ys, label=label, **{**look, "linestyle": "none", "markerfacecolor": "white"})
         return
     ax.fill_between(xs, low, high, color=look["color"], alpha=0.2, linewidth=0)
     ax.plot(xs, ys, label=label, **{**look, **({"marker": ""} if style == "line" else {})})
@@ -119,7 +129,9 @@ def _describe(name: str, value: Any) -> str:
         return "ideal links"
     if name == "feedback":
         return "feedback" if value else "no feedback"
-    return SYMBOLS[name].format(value) if name in SYMBOLS else _literal(value)
+    if name in SYMBOLS:
+        return SYMBOLS[name].format(value)
+    return _literal(value if isinstance(value, str) else f"{name} = {value}")
 
 
 def _literal(text: Any) -> str:

@@ -26,6 +26,7 @@ from scipy.special import gammainc, gammaincinv
 from cmfkit._checks import Array, FloatArray, IntArray
 from cmfkit.channels import draw_fading, real_form, real_size
 from cmfkit.computing import choose_ecvs
+from cmfkit.forwarding import METHODS
 from cmfkit.lattice._batch import Lattices
 from cmfkit.simulation._model import Model
 from cmfkit.simulation._tally import Interval, Tally, count_interval, mean_interval
@@ -34,6 +35,7 @@ MAX_RADIUS = 2**16  # bounds |d|², and with it the table of shells
 MAX_RUNGS = 24
 UNCHANGED, FIRST_RUNG = 0.15, 0.45  # shares of the draws; the other rungs split the rest
 COMMON = 0.3  # with this many weak vectors on average, outage is common enough to count
+FAINTEST = 1e-290  # with fewer, the weights would leave the range of floats
 
 
 class Ladder(NamedTuple):
@@ -84,7 +86,7 @@ def ladder(model: Model) -> Ladder | None:
     top = T if model.users == 1 else min(T * model.equations**2, MAX_RADIUS)
     radii, expected = [], []
     for radius in np.unique(1 + np.geomspace(max(T - 1, 1e-15), max(top - 1, 1e-15), 64)):
-        if (count := _weak_by_shell(model, radius)[1].sum()) > 1e-290:
+        if (count := _weak_by_shell(model, radius)[1].sum()) > FAINTEST:
             radii.append(radius)
             expected.append(count)
         if count > 1:
@@ -98,6 +100,16 @@ def ladder(model: Model) -> Ladder | None:
     shares = np.full(rungs, (1 - UNCHANGED - FIRST_RUNG) / max(rungs - 1, 1))
     shares[0] = 1 - UNCHANGED - shares[1:].sum()
     return Ladder(chosen, np.array([_weak_by_shell(model, r)[1].sum() for r in chosen]), shares)
+
+
+@lru_cache(maxsize=1024)
+def ceiling_if_too_rare(model: Model) -> float | None:
+    """None as a rule. If outage is too rare to sample in floats, the transference bound on it."""
+    T = _threshold_and_snr(model)[0]
+    if _weak_by_shell(model, T)[1].sum() > FAINTEST:
+        return None
+    top = T * model.equations**2
+    return min(1.0, _weak_by_shell(model, top)[1].sum()) if top <= MAX_RADIUS else 1.0
 
 
 def _draw_on_shells(rng: np.random.Generator, shells: FloatArray, n: IntArray) -> IntArray:
@@ -136,7 +148,8 @@ def sample(model: Model, rng: np.random.Generator, frames: int) -> Tally:
             if start < stop:
                 H[start:stop] = _weaken(rng, H[start:stop], model, radius)
     lattices = Lattices.of_inverse(math.sqrt(snr) * real_form(H))
-    failed = np.flatnonzero(choose_ecvs(lattices, model.method, False)[1].max(axis=1) > 1 / T)
+    noise = choose_ecvs(lattices, METHODS[model.method], False)[1]
+    failed = np.flatnonzero(noise.max(axis=1) > 1 / T)
     weights = np.zeros(frames)
     if steps is not None:
         unit = steps.expected[0]
@@ -148,6 +161,8 @@ def sample(model: Model, rng: np.random.Generator, frames: int) -> Tally:
 def relay_outage(model: Model, tally: Tally) -> Interval:
     """The estimate and its 95% interval, from the tallies of `sample`."""
     counted, steps = count_interval(tally.outages, tally.frames), ladder(model)
+    if (ceiling := ceiling_if_too_rare(model)) is not None:
+        return 0.0, 0.0, ceiling
     if steps is None:
         return counted
     p, low, high = (min(1.0, steps.expected[0] * value) for value in mean_interval(tally))

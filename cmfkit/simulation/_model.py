@@ -1,6 +1,7 @@
 """The model behind one row of a result table, and the checks on the arguments that define it."""
 
 import itertools
+import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
@@ -76,9 +77,13 @@ def read_models(arguments: Mapping[str, Any]) -> tuple[list[Model], Channels]:
     channels, given = arguments["channels"], {name: arguments[name] for name in Model._fields}
     defaults: dict[str, Any] = {"relays": 1, "field": "real"}
     if channels is not None and not callable(channels):
-        channels = _checks.channel("channels", channels, AXES)
+        if isinstance(channels, str | os.PathLike):
+            raise TypeError("channels is a path; pass load_channels(path, axes=...) instead")
+        channels = _checks.numbers("channels", channels, allow_complex=True)
         if channels.ndim != 4 or not len(channels):
             raise ValueError(f"channels has shape {channels.shape}; it must be ({', '.join(AXES)})")
+        _, M, L, N = channels.shape
+        _checks.sizes("channels", L, N, np.iscomplexobj(channels), M)
         defaults = dict(zip(AXES[1:], channels.shape[1:], strict=True), field=field_of(channels))
         for name, actual in defaults.items():
             if given[name] is not None and set(_values(name, given[name])) != {actual}:

@@ -8,7 +8,7 @@ import numpy as np
 from cmfkit._checks import Array, BoolArray, FloatArray, IntArray
 from cmfkit.channels import estimate, real_form
 from cmfkit.computing import choose_ecvs
-from cmfkit.forwarding import METHODS, equations_used, slot_count, sum_rate, worst_noise
+from cmfkit.forwarding import METHODS, equations_used, slots_and_share, sum_rate, worst_noise
 from cmfkit.lattice._batch import Lattices
 from cmfkit.receivers import achieved_noise, belief
 from cmfkit.simulation._draws import Block
@@ -39,7 +39,7 @@ class Relays:
             link = 1 / (1 + model.snr * self.block.link_power[model.nakagami][:M])
         if model.method == "original":
             worst = self._standard_forwarding(model, link)
-            share = (model.users + 1) / slot_count(model.method, model.users, M)
+            share = slots_and_share(model.method, model.users, M)[1]
             return sum_rate(worst, L) * share, int(np.isinf(worst).sum())
         return sum_rate(self._selection_forwarding(model, link), L), 0
 

@@ -20,6 +20,7 @@ from cmfkit.simulation._runner import Runner
 from cmfkit.simulation._tally import Interval, Tally, count_interval
 
 RESULTS = ["trials", "outage", "outage_low", "outage_high", "converged", "estimator"]
+SMALLEST = float(np.finfo(float).tiny)
 
 
 def outage(
@@ -48,7 +49,8 @@ def outage(
 
     The arguments are those of `simulate`, with two in place of `trials`. A row stops once its 95%
     interval's half-width is at most `rtol` times its estimate, or else at `max_trials`, with
-    `converged` false and a warning. An array of channels is used once, whole.
+    `converged` false and a warning. So does, at once, a row too rare for floats (about 1e-290),
+    which gets only an upper bound. An array of channels is used once, whole.
 
     The table has the model's columns, `trials`, `outage`, `outage_low`, `outage_high`,
     `converged` and `estimator`, which is one of:
@@ -76,6 +78,7 @@ def outage(
     check_channels(own, waiting, seed)
     totals = dict.fromkeys(waiting, Tally())
     results: dict[Model, tuple[Any, ...]] = {}
+    too_rare: set[Model] = set()
     merged: Counter[Job] = Counter()
 
     def too_soon(index: int) -> bool:
@@ -90,7 +93,9 @@ def outage(
             for model in list(waiting[job]) if tally.frames >= least else ():
                 p, low, high = _interval(model, job, tally)
                 converged = p > 0 and (high - low) / 2 <= rtol * p
-                if converged or tally.frames == most:
+                if not converged and _too_rare(job, high):
+                    too_rare.add(model)
+                if converged or model in too_rare or tally.frames == most:
                     results[model] = tally.frames, p, low, high, converged, job.estimator
                     waiting[job].remove(model)
             if not waiting[job]:
@@ -100,7 +105,13 @@ def outage(
     runner.run(plan(waiting, most, seed, own, too_soon), merge, len(set(models)))
     rows = [(*model, *results[model]) for model in models]
     table = pd.DataFrame(rows, columns=[*Model._fields, *RESULTS])
-    if short := int((~table["converged"]).sum()):
+    if rare := sum(model in too_rare for model in models):
+        warnings.warn(
+            f"{rare} of {len(table)} rows did not converge, as their outage is too small to "
+            "estimate in floats. Their outage_high bounds it, and more trials would not help.",
+            stacklevel=2,
+        )
+    if short := int((~table["converged"]).sum()) - rare:
         remedy = "supply more channels" if least else "raise max_trials"
         warnings.warn(
             f"{short} of {len(table)} rows did not converge to rtol={rtol} in {most:,} trials. "
@@ -125,5 +136,9 @@ def _interval(model: Model, job: Job, tally: Tally) -> Interval:
     link = link_outage(model.snr_db, model.target_rate / model.equations, model.nakagami)
     # The composition rises with the relay's outage, so it maps the interval's ends to its own.
     p, low, high = network_outage(relay, model.relays, link=link, feedback=model.feedback).tolist()
-    smallest = float(np.finfo(float).tiny)
-    return (p, low, high) if p >= smallest else (0.0, 0.0, max(high, smallest))
+    return (p, low, high) if p >= SMALLEST else (0.0, 0.0, max(high, SMALLEST))
+
+
+def _too_rare(job: Job, high: float) -> bool:
+    sampled = job.estimator == "importance"
+    return sampled and (high == SMALLEST or _importance.ceiling_if_too_rare(job.model) is not None)

@@ -68,7 +68,8 @@ def simulate(
 
     The table has the model's columns, `trials`, and `sum_rate`, `outage` and `rank_failure`, each
     with the `_low` and `_high` ends of a 95% interval (Clopper-Pearson for the probabilities).
-    Methods, SNRs and numbers of relays share their draws, so comparisons are paired.
+    Methods, SNRs and numbers of relays share their draws, so comparisons are paired. A
+    `channels` function draws afresh for each number of relays.
 
     >>> table = simulate(users=2, antennas=2, snr_db=[0, 10], trials=20_000)
     >>> table.sum_rate.round(1).tolist()

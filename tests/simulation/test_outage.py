@@ -118,3 +118,18 @@ def test_a_row_is_the_same_alone():
 def test_bad_input(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         cmf.outage(users=2, antennas=2, snr_db=10, **bad)
+
+
+@pytest.mark.parametrize(("relays", "antennas"), [(8, 16), (1, 128)])
+def test_an_outage_too_small_for_floats_ends_at_once_with_a_bound(relays, antennas):
+    with pytest.warns(UserWarning, match="too small to estimate"):
+        row = cmf.outage(users=4, relays=relays, antennas=antennas, snr_db=50).iloc[0]
+    assert row.trials < 10_000
+    assert not row.converged
+    assert 0 < row.outage_high < 1e-300
+
+
+def test_links_set_the_outage_when_relays_all_but_never_fail():
+    row = cmf.outage(users=4, antennas=128, snr_db=50, nakagami=1).iloc[0]
+    assert row.converged
+    assert row.outage == pytest.approx(1 - np.exp(-(2**0.5 - 1) / 1e5))

@@ -95,6 +95,7 @@ def interruption(**sizes):
         sent.append(time.perf_counter())
         os.kill(os.getpid(), signal.SIGINT)
 
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     threading.Timer(3, press).start()
     try:
         cmf.simulate(method=["original", "extended"], **NETWORK | sizes, trials=10**12)

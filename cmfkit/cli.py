@@ -69,6 +69,19 @@ def _lab(folder: Path, options: list[str]) -> None:
 def _reproduce(folder: Path) -> None:
     folder = _prepare(folder, "nbclient", "nbformat")
     tempfile.TemporaryFile(dir=folder).close()  # find out now if it cannot be written
+    from cmfkit.lattice._batch import compile_kernels
+
+    compile_kernels()
+    paths = [path for path in _notebooks() if "plots.export(" in path.read_text("utf-8")]
+    start = time.monotonic()
+    for number, path in enumerate(paths, 1):
+        print(f"[{number}/{len(paths)}] {path.stem}", flush=True)
+        with tempfile.TemporaryDirectory() as scratch:
+            _run_notebook(path, {**os.environ, "CMFKIT_EXPORT": str(folder)}, scratch)
+    print(f"Wrote the figures and tables to {folder} in {time.monotonic() - start:.0f} s.")
+
+
+def _run_notebook(path: Path, env: dict[str, str], scratch: str) -> None:
     import nbformat
     from jupyter_client import AsyncKernelManager
     from jupyter_client.kernelspec import KernelSpecManager
@@ -76,23 +89,17 @@ def _reproduce(folder: Path) -> None:
     from nbclient.exceptions import CellExecutionError
     from tqdm import tqdm
 
-    from cmfkit.lattice._batch import compile_kernels
-
-    compile_kernels()
-    paths = [path for path in _notebooks() if "plots.export(" in path.read_text("utf-8")]
-    env, start = {**os.environ, "CMFKIT_EXPORT": str(folder)}, time.monotonic()
-    for number, path in enumerate(paths, 1):
-        print(f"[{number}/{len(paths)}] {path.stem}", flush=True)
-        notebook = nbformat.read(path, as_version=4)
-        # With no kernel folders to search, "python3" can only mean this very Python.
-        kernel = AsyncKernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
-        with tqdm(total=len(notebook.cells), unit="cell", leave=False, disable=None) as bar:
-            client = NotebookClient(notebook, km=kernel, on_cell_start=lambda **_: bar.update())
-            try:
-                client.execute(env=env, cleanup_kc=True)
-            except CellExecutionError as error:
-                raise SystemExit(f"cmfkit: {path.name} failed.\n{error}") from None
-    print(f"Wrote the figures and tables to {folder} in {time.monotonic() - start:.0f} s.")
+    notebook = nbformat.read(path, as_version=4)
+    # With no kernel folders to search, "python3" can only mean this very Python.
+    kernel = AsyncKernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+    if os.name == "posix" and len(os.fsencode(scratch)) < 90:  # a socket's path must be short
+        kernel.transport, kernel.ip = "ipc", f"{scratch}/k"  # private, unlike a TCP port
+    with tqdm(total=len(notebook.cells), unit="cell", leave=False, disable=None) as bar:
+        client = NotebookClient(notebook, km=kernel, on_cell_start=lambda **_: bar.update())
+        try:
+            client.execute(env=env, cleanup_kc=True)
+        except CellExecutionError as error:
+            raise SystemExit(f"cmfkit: {path.name} failed.\n{error}") from None
 
 
 def main(argv: Sequence[str] | None = None) -> None:

@@ -19,6 +19,14 @@ def expected():
     return cmf.simulate(**RUN, workers=1)
 
 
+@pytest.fixture
+def ctrl_c():
+    """A shell starts background jobs with Ctrl-C ignored, and pytest may be one."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield _thread.interrupt_main
+    signal.signal(signal.SIGINT, before)
+
+
 def our_threads():
     return [thread for thread in threading.enumerate() if thread.name.startswith("cmfkit")]
 
@@ -63,10 +71,10 @@ def test_a_failing_chunk_raises_its_own_error():
 
 @pytest.mark.parametrize("size", [2, 32])
 @pytest.mark.usefixtures("expected")
-def test_ctrl_c_leaves_no_thread_working(size):
+def test_ctrl_c_leaves_no_thread_working(size, ctrl_c):
     # At the larger size one chunk takes minutes, so the threads end only if they are told to.
     run = {"method": "original", "users": size, "antennas": size, "relays": size**2, "snr_db": 20}
-    threading.Timer(0.5, _thread.interrupt_main).start()
+    threading.Timer(0.5, ctrl_c).start()
     with pytest.raises(KeyboardInterrupt):
         cmf.simulate(**run, estimation_error=[0, 0.01, 0.02, 0.03], trials=10**12)
     for thread in our_threads():
@@ -74,11 +82,11 @@ def test_ctrl_c_leaves_no_thread_working(size):
     assert not our_threads()
 
 
-def test_ctrl_c_keeps_finished_chunks(tmp_path):
+def test_ctrl_c_keeps_finished_chunks(tmp_path, ctrl_c):
     def fading(rng, shape):
         calls.append(shape)
         if len(calls) == 8:
-            _thread.interrupt_main()
+            ctrl_c()
         return rng.standard_normal(shape)
 
     calls, run = [], {**RUN, "channels": fading, "trials": 200_000}

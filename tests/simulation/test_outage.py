@@ -94,8 +94,6 @@ def test_an_array_is_used_whole():
         {"rtol": 1e-4},
         {"max_trials": 5},
         {"antennas": 8, "estimation_error": 1e-9},
-        {"antennas": 200},
-        {"relays": 1024, "rtol": 1e-3},
     ],
 )
 def test_stopping_short_warns_and_gives_a_bound(model):
@@ -120,13 +118,13 @@ def test_bad_input(bad):
         cmf.outage(users=2, antennas=2, snr_db=10, **bad)
 
 
-@pytest.mark.parametrize(("relays", "antennas"), [(8, 16), (1, 128)])
+@pytest.mark.parametrize(("relays", "antennas"), [(8, 16), (1024, 2), (1, 128), (1, 200)])
 def test_an_outage_too_small_for_floats_ends_at_once_with_a_bound(relays, antennas):
     with pytest.warns(UserWarning, match="too small to estimate"):
         row = cmf.outage(users=4, relays=relays, antennas=antennas, snr_db=50).iloc[0]
     assert row.trials < 10_000
     assert not row.converged
-    assert 0 < row.outage_high < 1e-300
+    assert row.outage_low == row.outage == 0 < row.outage_high < 1e-300
 
 
 def test_links_set_the_outage_when_relays_all_but_never_fail():

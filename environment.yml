@@ -7,7 +7,7 @@ dependencies:
   - numpy>=1.26
   - scipy>=1.11.4
   - sympy>=1.13
-  - matplotlib>=3.8
+  - matplotlib>=3.9
   - numba>=0.60
   - pandas>=2.1.4
   - tqdm>=4.66

@@ -33,7 +33,7 @@ def python(code, **env):
     return time.perf_counter() - start, result.stdout.split()
 
 
-def frames_and_threads(frames=2**18):
+def frames_and_threads(frames=2**20):
     def draw(_=None):
         rng, out = np.random.default_rng(0), np.empty((2048, 64))
         for _ in range(frames // 2048):

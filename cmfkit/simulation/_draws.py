@@ -76,9 +76,10 @@ def digest(H: Array | None) -> str:
 def blocks(
     models: Sequence[Model], seed: int, chunk: int, frames: int, own: Array | None
 ) -> Iterator[tuple[slice, Block]]:
-    """All that `models` need of one chunk, in blocks small enough for the processor's cache.
+    """All that `models` need of one chunk, in blocks of about 2 MB of channels.
 
-    Streams run on from block to block, so the size of a block does not affect the draws.
+    Smaller blocks would make threads wait on each other for the GIL. Streams run on from block
+    to block, so the size of a block does not affect the draws.
     """
     model, relays = models[0], max(model.relays for model in models)
 
@@ -95,7 +96,7 @@ def blocks(
     fading = streams(FADING, own is None)
     errors = streams(ERROR, any(model.estimation_error for model in models))
     links = {q: streams(LINK) for q in {model.nakagami for model in models} - {math.inf}}
-    for part in pieces(frames, 2**17 // (_entries(model) * relays)):
+    for part in pieces(frames, 2**18 // (_entries(model) * relays)):
         count = part.stop - part.start
         H = gaussian(fading, count) if own is None else own[part].swapaxes(0, 1)
         powers = {q: np.array([rng.gamma(q, 1 / q, count) for rng in links[q]]) for q in links}

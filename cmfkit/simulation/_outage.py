@@ -102,7 +102,7 @@ def outage(
                 del waiting[job]
         return len(results) - before
 
-    runner.run(plan(waiting, most, seed, own, too_soon), merge, len(set(models)))
+    runner.run(models, plan(waiting, most, seed, own, too_soon), merge, len(set(models)))
     rows = [(*model, *results[model]) for model in models]
     table = pd.DataFrame(rows, columns=[*Model._fields, *RESULTS])
     if rare := sum(model in too_rare for model in models):

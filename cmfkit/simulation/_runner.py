@@ -15,6 +15,7 @@ from cmfkit._stopping import stopped_runs
 from cmfkit.lattice._batch import compile_kernels
 from cmfkit.simulation._checkpoint import Checkpoint
 from cmfkit.simulation._chunks import Chunk, Tallies, evaluate
+from cmfkit.simulation._model import Model
 from cmfkit.simulation._progress import progress_bar
 
 Result = Future[tuple[str, Tallies]]
@@ -42,13 +43,19 @@ class Runner:
         self.running: dict[Result, Chunk] = {}
 
     def run(
-        self, chunks: Iterator[Chunk | None], merge: Callable[[Tallies], int], total: int
+        self,
+        models: list[Model],
+        chunks: Iterator[Chunk | None],
+        merge: Callable[[Tallies], int],
+        total: int,
     ) -> None:
         """Call `merge` on each chunk's tallies, in order. It returns its share of `total`."""
         with ExitStack() as stack:
             if self.path is not None:
                 self.store = Checkpoint(self.path)
                 stack.callback(self.store.close)
+            if self.executor is None:
+                compile_kernels(minima=any(model.method == "extended" for model in models))
             pool = self._pool(stack)
             bar = stack.enter_context(progress_bar(total, self.progress))
             queue: deque[Result] = deque()
@@ -96,8 +103,6 @@ class Runner:
             future: Result = Future()
             future.set_result(("", stored[""]))
             return future
-        if self.executor is None:
-            compile_kernels(any(job.model.method == "extended" for job in chunk.jobs))
         # As a partial, the chunk travels whole: Dask would take a plain argument apart.
         future = pool.submit(partial(evaluate, chunk, stored, self.name))
         self.running[future] = chunk

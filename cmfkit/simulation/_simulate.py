@@ -91,7 +91,7 @@ def simulate(
             totals[job] = totals[job].merge(tally)
         return sum(tally.frames for tally in tallies.values())
 
-    runner.run(plan(totals, trials, seed, own), merge, trials * len(totals))
+    runner.run(models, plan(totals, trials, seed, own), merge, trials * len(totals))
     rows = []
     for model in models:
         tally = totals[Job("count", model)]

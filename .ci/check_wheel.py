@@ -1,6 +1,7 @@
 """Install cmfkit into an empty environment outside the checkout, and use it as a newcomer would.
 
-By default the source is a wheel built from the sdist. An argument names another, such as a git URL.
+By default the source is a wheel built from the sdist. An argument names another, such as
+git+file://localhost/path/to/a/clone.
 """
 
 import json

@@ -74,7 +74,9 @@ class Point:
         if isinstance(formula, sp.MatPow) and formula.exp.is_Integer and formula.exp != 0:
             base = self.value(formula.base) if formula.exp > 0 else self._inverse(formula.base)
             return reduce(Ratio.__mul__, [base] * abs(formula.exp))
-        if isinstance(formula, sp.Identity | sp.ZeroMatrix | sp.MatrixBase):
+        if isinstance(formula, sp.ZeroMatrix):  # sympy 1.13 cannot convert one with no columns
+            return self.ratio(sp.zeros(*formula.shape))
+        if isinstance(formula, sp.Identity | sp.MatrixBase):
             return self.ratio(sp.Matrix(formula))
         raise ValueError(f"a formula may add, multiply, transpose and invert; it holds {formula}")
 

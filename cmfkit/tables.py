@@ -31,8 +31,8 @@ RESULT_COLUMNS = ("trials", "sum_rate", "outage", "rank_failure", "converged", "
 def curve_columns(table: pd.DataFrame, x: str, y: str) -> list[str]:
     """The columns that tell curves apart: the model's, and labels that the user added.
 
-    Added text is a label. So are added numbers that cut curves into parts of two points or more,
-    which a quantity computed from each row does not.
+    Added text is a label. So are added numbers that cut curves into parts of two points or more.
+    A quantity that differs from row to row is therefore not one, but a threshold on it can be.
     """
     if not isinstance(table, pd.DataFrame):
         raise TypeError(f"table must be a DataFrame from simulate or outage, not {table!r:.60}")
@@ -46,7 +46,7 @@ def curve_columns(table: pd.DataFrame, x: str, y: str) -> list[str]:
     results = {f"{n}{edge}" for n in (x, y, *RESULT_COLUMNS) for edge in ("", "_low", "_high")}
     others = [name for name in table if name not in results]
     names = [n for n in others if n in MODEL_COLUMNS or not pd.api.types.is_numeric_dtype(table[n])]
-    for name in (name for name in others if name not in names):
+    for name in [n for n in others if n not in names]:
         parts = table.groupby([*names, name], dropna=False, observed=True)[x].nunique()
         if parts.min() > 1:
             names.append(name)

@@ -18,6 +18,7 @@ POOL = N * N
 WORKSPACE = np.dtype(
     [
         # The current basis b_0 ... b_(n-1), and its Gram-Schmidt vectors b*_k.
+        # Row n of the basis is spare: `store_found` builds its vector there.
         ("basis", "f8", (N + 1, N)),  # row k: the integer entries of b_k; floats are exact to 2^53
         ("mu", "f8", (N, N)),  # b_k = b*_k + sum over j < k of mu[k, j] b*_j
         ("norms", "f8", (N,)),  # squared lengths of the b*_k
